@@ -1,0 +1,56 @@
+"""Numbers the half-open windows into which event time is cut."""
+
+import re
+from datetime import datetime
+
+from monitor.errors import InputError
+from monitor.times import EPOCH, MICROSECOND, parse_duration, to_datetime
+
+
+def parse_months(text: str) -> int:
+    """The months in a length such as `3mo`, or 0 if it is not given in months."""
+    match = re.fullmatch(r"(\d{1,3})mo", text)
+    return int(match[1]) if match else 0
+
+
+class Calendar:
+    """Windows of a fixed length or of calendar months. Window 0 starts at `origin`."""
+
+    def __init__(self, window: str, origin: int = 0) -> None:
+        self._months = parse_months(window)
+        self._length = 0 if self._months else parse_duration(window)
+        if not self._months and not self._length:
+            raise InputError("a window must be longer than zero")
+        self._origin = origin
+        self._first_month = _month_of(origin)
+        self._into_month = origin - _start_of_month(self._first_month)
+
+    def index(self, time: int) -> int:
+        """The window that holds `time`."""
+        if self._months:
+            return (_month_of(time - self._into_month) - self._first_month) // self._months
+        return (time - self._origin) // self._length
+
+    def start(self, index: int) -> int:
+        if self._months:
+            return _start_of_month(self._first_month + index * self._months) + self._into_month
+        return self._origin + index * self._length
+
+    def windows_in(self, duration: str) -> int:
+        """How many windows make up `duration`, which must be a whole number of them."""
+        if self._months:
+            count, rest = divmod(parse_months(duration), self._months)
+        else:
+            count, rest = divmod(0 if parse_months(duration) else parse_duration(duration), self._length)
+        if rest or not count:
+            raise InputError(f"{duration!r} is not a whole number of windows")
+        return count
+
+
+def _month_of(time: int) -> int:
+    moment = to_datetime(time)
+    return moment.year * 12 + moment.month - 1
+
+
+def _start_of_month(month: int) -> int:
+    return (datetime(month // 12, month % 12 + 1, 1, tzinfo=EPOCH.tzinfo) - EPOCH) // MICROSECOND

@@ -1,0 +1,226 @@
+"""Edge events, as columns."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from monitor import times
+from monitor.arrays import Bools, Floats, Ids, Ints, plain
+from monitor.errors import InputError
+from monitor.texts import Texts
+
+DEFAULT_GRAPH = "default"
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A column with few distinct values: row `i` holds `values[codes[i]]`."""
+
+    values: tuple[str, ...]
+    codes: Ids
+
+    @classmethod
+    def constant(cls, value: str, rows: int) -> "Labels":
+        return cls((value,), np.zeros(rows, np.int32))
+
+    @classmethod
+    def of(cls, column: Iterable[str]) -> "Labels":
+        code_of: dict[str, int] = {}
+        codes = np.array([code_of.setdefault(value, len(code_of)) for value in column], np.int32)
+        return cls(tuple(code_of), codes)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Labels"]) -> "Labels":
+        merged = cls.of(value for part in parts for value in part.values)
+        firsts = accumulate((len(part.values) for part in parts), initial=0)
+        codes = [merged.codes[first + part.codes] for first, part in zip(firsts, parts, strict=False)]
+        return cls(merged.values, np.concatenate(codes))
+
+    def __getitem__(self, row: int) -> str:
+        return self.values[int(self.codes[row])]
+
+    def take(self, rows: slice | Ints | Bools) -> "Labels":
+        return Labels(self.values, self.codes[rows])
+
+
+class EdgeBatch:
+    """Edge events in arrival order.
+
+    `time` holds RFC 3339 texts, datetimes, or Unix times in s, ms, µs or ns; no zone means UTC. `src` and
+    `dst` hold texts or integers, and an item of `dst` may be a list of recipients. `op` (`insert` or
+    `delete`), `weight` and `graph` are each a column, or one value for all events.
+    """
+
+    time: Ints  # microseconds since the epoch
+    names: Texts  # may hold a name twice, or one that no event uses
+    src: Ids  # indices into `names`
+    dst: Ids
+    delete: Bools
+    weight: Floats
+    graph: Labels
+    source: Labels  # with `position`, where an event came from: "mail.csv line" and 12
+    position: Ints
+
+    def __init__(
+        self,
+        *,
+        time: Any,
+        src: Any,
+        dst: Any,
+        op: Any = "insert",
+        weight: Any = 1,
+        graph: Any = DEFAULT_GRAPH,
+    ) -> None:
+        instants = _instants(time)
+        count = len(instants)
+        given = {"src": src, "dst": dst, "op": op, "weight": weight, "graph": graph}
+        columns = {field: _column(field, values, count) for field, values in given.items()}
+        recipients = [item if isinstance(item, list | tuple) else (item,) for item in columns["dst"]]
+        rows = np.repeat(np.arange(count), [len(names) for names in recipients])
+        senders = [_name("src", name) for name in columns["src"]]
+        ends = Labels.of(senders + [_name("dst", name) for names in recipients for name in names])
+        vars(self).update(
+            vars(
+                EdgeBatch.from_columns(
+                    time=instants[rows],
+                    names=Texts.of(ends.values),
+                    src=ends.codes[rows],
+                    dst=ends.codes[count:],
+                    delete=_deletes(columns["op"])[rows],
+                    weight=_weights(columns["weight"])[rows],
+                    graph=Labels.of(_name("graph", name) for name in columns["graph"]).take(rows),
+                )
+            )
+        )
+
+    @classmethod
+    def from_columns(
+        cls,
+        *,
+        time: Ints,
+        names: Texts,
+        src: Ids,
+        dst: Ids,
+        delete: Bools | None = None,
+        weight: Floats | None = None,
+        graph: Labels | None = None,
+        source: Labels | None = None,
+        position: Ints | None = None,
+    ) -> "EdgeBatch":
+        """For readers, which have checked every value: kernels trust these columns."""
+        batch = cls.__new__(cls)
+        count = len(time)
+        batch.time = plain(time, np.int64)
+        batch.names = names
+        batch.src = plain(src, np.int32)
+        batch.dst = plain(dst, np.int32)
+        batch.delete = np.zeros(count, np.bool_) if delete is None else plain(delete, np.bool_)
+        batch.weight = np.ones(count) if weight is None else plain(weight, np.float64)
+        batch.graph = Labels.constant(DEFAULT_GRAPH, count) if graph is None else graph
+        batch.source = Labels.constant("", count) if source is None else source
+        batch.position = np.zeros(count, np.int64) if position is None else plain(position, np.int64)
+        return batch
+
+    @classmethod
+    def concatenate(cls, batches: Sequence["EdgeBatch"]) -> "EdgeBatch":
+        if len(batches) == 1:
+            return batches[0]
+        firsts = list(accumulate((len(batch.names) for batch in batches[:-1]), initial=0))
+        return cls.from_columns(
+            time=np.concatenate([batch.time for batch in batches]),
+            names=Texts.concatenate([batch.names for batch in batches]),
+            src=np.concatenate([batch.src + first for batch, first in zip(batches, firsts, strict=True)]),
+            dst=np.concatenate([batch.dst + first for batch, first in zip(batches, firsts, strict=True)]),
+            delete=np.concatenate([batch.delete for batch in batches]),
+            weight=np.concatenate([batch.weight for batch in batches]),
+            graph=Labels.concatenate([batch.graph for batch in batches]),
+            source=Labels.concatenate([batch.source for batch in batches]),
+            position=np.concatenate([batch.position for batch in batches]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def take(self, rows: slice | Ints | Bools) -> "EdgeBatch":
+        """Some of the events. They share this batch's names; `trimmed` lets those go."""
+        return EdgeBatch.from_columns(
+            time=self.time[rows],
+            names=self.names,
+            src=self.src[rows],
+            dst=self.dst[rows],
+            delete=self.delete[rows],
+            weight=self.weight[rows],
+            graph=self.graph.take(rows),
+            source=self.source.take(rows),
+            position=self.position[rows],
+        )
+
+    def trimmed(self) -> "EdgeBatch":
+        """A copy that holds only the names that its events use."""
+        used, codes = np.unique(np.concatenate([self.src, self.dst]), return_inverse=True)
+        copy = self.take(np.arange(len(self)))
+        copy.names = self.names.take(used)
+        copy.src, copy.dst = np.split(codes.astype(np.int32), 2)
+        return copy
+
+    def event(self, row: int) -> dict[str, str | float]:
+        """One event in its JSON form."""
+        return {
+            "time": times.format_time(int(self.time[row])),
+            "src": self.names[self.src[row]],
+            "dst": self.names[self.dst[row]],
+            "op": "delete" if self.delete[row] else "insert",
+            "weight": float(self.weight[row]),
+            "graph": self.graph[row],
+        }
+
+    def where(self, row: int) -> str | None:
+        """Where an event came from, if its reader said."""
+        return f"{self.source[row]} {self.position[row]}" if self.source[row] else None
+
+
+def _column(field: str, values: Any, count: int) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        return [values] * count
+    column = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    if len(column) != count:
+        raise InputError(f"{field} has {len(column)} values, but time has {count}")
+    return column
+
+
+def _instants(column: Any) -> Ints:
+    if isinstance(column, str) or not isinstance(column, Iterable):
+        raise InputError("time must be a column, with one value for each event")
+    return np.array([times.parse_time(_python_time(value)) for value in column], np.int64)
+
+
+def _python_time(value: Any) -> Any:
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[us]")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _name(field: str, value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | np.integer) or value == "":
+        raise InputError(f"{field} must be non-empty text or an integer, not {value!r:.80}")
+    return str(value)
+
+
+def _deletes(column: list[Any]) -> Bools:
+    for op in column:
+        if op not in ("insert", "delete"):
+            raise InputError(f"op must be insert or delete, not {op!r:.80}")
+    return np.array([op == "delete" for op in column], np.bool_)
+
+
+def _weights(column: list[Any]) -> Floats:
+    for weight in column:
+        is_number = isinstance(weight, int | float | np.integer | np.floating) and not isinstance(
+            weight, bool
+        )
+        if not is_number or not 0 < weight <= np.finfo(np.float64).max.item():
+            raise InputError(f"weight must be a positive, finite number, not {weight!r:.80}")
+    return np.array(column, np.float64)

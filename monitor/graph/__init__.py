@@ -1,0 +1,1 @@
+"""Vertex names, the live graph, its snapshots and its history."""

@@ -1,0 +1,25 @@
+"""A graph as it stood when a window closed."""
+
+from dataclasses import dataclass
+
+from monitor.arrays import Floats, Ids, Ints
+from monitor.texts import Texts
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """Edges in compressed sparse rows, each row sorted. Nothing may write to these arrays.
+
+    Vertex `v` is called `names[v]` and has edges to `targets[starts[v] : starts[v + 1]]`; some vertices have
+    none. An undirected edge is stored once, at its smaller end. Without `--weighted` every weight is 1.
+    """
+
+    names: Texts
+    starts: Ints
+    targets: Ids
+    weights: Floats
+    directed: bool
+
+    @property
+    def vertex_count(self) -> int:
+        return len(self.starts) - 1

@@ -1,0 +1,103 @@
+"""The base of every group of settings: typed, checked, and described well enough to become flags."""
+
+import difflib
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import Any, Self, get_args, get_origin, get_type_hints
+
+import msgspec
+
+from monitor.errors import InputError
+
+
+def about(description: str, **limits: Any) -> msgspec.Meta:
+    """A field's help text, with msgspec limits such as `ge=0`."""
+    return msgspec.Meta(description=description, **limits)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+@contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Puts the setting's flag in front of any error about its value."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{flag(name)}: {error}") from None
+
+
+def refuse_unknown(names: Iterable[str], known: Iterable[str], what: str = "setting") -> None:
+    known = list(known)
+    for name in names:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            raise InputError(f"unknown {what} {name!r}" + (f"; did you mean {close[0]!r}?" if close else ""))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Subclasses are frozen dataclasses whose fields are `Annotated[type, about(...)]`.
+
+    Values may arrive as text, as they do from flags and variables; a tuple is then separated by commas.
+    """
+
+    def __post_init__(self) -> None:
+        for name, hint in self.hints().items():
+            with blaming(name):
+                object.__setattr__(self, name, _convert(getattr(self, name), hint))
+        self.check()
+
+    def check(self) -> None:
+        """Raises `InputError` for what the field types alone cannot rule out."""
+
+    @classmethod
+    def hints(cls) -> dict[str, Any]:
+        return _hints(cls)
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> Self:
+        refuse_unknown(values, cls.hints())
+        return cls(**values)
+
+
+@cache
+def _hints(group: type[Options]) -> dict[str, Any]:
+    hints = get_type_hints(group, include_extras=True)
+    return {field.name: hints[field.name] for field in fields(group)}
+
+
+def _convert(value: Any, hint: Any) -> Any:
+    kind = get_args(hint)[0]
+    if hasattr(value, "tolist"):  # a numpy number or array
+        value = value.tolist()
+    if isinstance(value, str) and get_origin(kind) is tuple:
+        value = [part.strip() for part in value.split(",") if part.strip()]
+    try:
+        # Lax conversion would read the text "null" as None.
+        converted = msgspec.convert(value, hint, strict=isinstance(value, str) and str in get_args(kind))
+    except msgspec.ValidationError:
+        raise InputError(f"{value!r:.80} is not {_expected(hint)}") from None
+    if isinstance(converted, float) and not math.isfinite(converted):
+        raise InputError(f"{value!r} is not a finite number")
+    return converted
+
+
+def choices(kind: Any) -> list[str]:
+    """The literal values that a type allows, however they are nested."""
+    return [kind] if isinstance(kind, str) else [value for part in get_args(kind) for value in choices(part)]
+
+
+def _expected(hint: Any) -> str:
+    kind, meta = get_args(hint)[:2]
+    if allowed := choices(kind):
+        return "among " + ", ".join(allowed)
+    nouns = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
+    noun = next((nouns[part] for part in (kind, *get_args(kind)) if part in nouns), "valid")
+    bounds = (("at least", meta.ge), ("above", meta.gt), ("at most", meta.le), ("below", meta.lt))
+    limits = " and ".join(f"{words} {bound:,}" for words, bound in bounds if bound is not None)
+    return f"{noun} that is {limits}" if limits else noun

@@ -1,0 +1,112 @@
+"""What the monitor reports. The JSON form of these records is the public format."""
+
+from hashlib import blake2b
+from typing import Any, Literal, NamedTuple
+
+import msgspec
+
+from monitor.times import format_time
+
+SCHEMA_VERSION = 1
+INPUT_LIMIT = 1000  # characters of a rejected input that are kept
+
+_encoder = msgspec.json.Encoder()
+
+
+def stable_id(*identity: object) -> str:
+    """An id that is the same wherever and whenever the same thing is reported."""
+    return blake2b(_encoder.encode(identity), digest_size=10).hexdigest()
+
+
+class Span(NamedTuple):
+    """One window of one graph."""
+
+    graph: str
+    start: str
+    end: str
+
+    @classmethod
+    def between(cls, graph: str, start: int, end: int) -> "Span":
+        return cls(graph, format_time(start), format_time(end))
+
+    def header(self, *identity: object) -> dict[str, Any]:
+        """The fields that every record has. `identity` tells it from the window's other records."""
+        return {"id": stable_id(*self, *identity), "graph": self.graph, "start": self.start, "end": self.end}
+
+
+class Record(msgspec.Struct, kw_only=True, tag_field="type", gc=False):
+    schema: int = SCHEMA_VERSION
+    id: str
+    graph: str
+    start: str | None
+    end: str | None
+
+    @property
+    def type(self) -> str:
+        return str(self.__struct_config__.tag)
+
+    def to_json(self) -> bytes:
+        return _encoder.encode(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        fields: dict[str, Any] = msgspec.json.decode(self.to_json())
+        return fields
+
+
+class Window(Record, kw_only=True, tag="window"):
+    events: int
+    vertices: int
+    edges: int
+    score: float | None
+    communities: int | None = None  # None when they are off or cut short
+    incomplete: tuple[str, ...] = ()  # what ran out of steps: statistics, or "communities"
+
+
+class Score(Record, kw_only=True, tag="score"):
+    stat: str
+    m: float | None
+    s: float | None
+    center: str | None
+    incomplete: bool = False
+
+
+class Gap(Record, kw_only=True, tag="gap"):
+    windows: int
+    relearn: bool
+
+
+class Evidence(msgspec.Struct, kw_only=True):
+    """Why one statistic fired: what was seen, against its baseline."""
+
+    stat: str
+    score: float
+    observed: float
+    expected: float
+    sd: float
+
+
+class Community(Record, kw_only=True, tag="community"):
+    event: str
+    members: list[str]
+
+
+class Alert(Record, kw_only=True, tag="alert"):
+    detector: str  # "scan" or "communities"
+    phase: Literal["early", "final", "withdrawn"]
+    time: str  # of the event that raised an early alert; otherwise the window's end
+    center: str | None
+    members: list[str]
+    member_count: int
+    score: float
+    threshold: float
+    stats: list[str]
+    evidence: list[Evidence]
+    summary: str
+    early_alerts: list[str] = []  # ids of the early alerts that this one confirms or withdraws
+
+
+class Rejected(Record, kw_only=True, tag="rejected"):
+    reason: str  # one of a few words, fit for a metric label
+    message: str
+    source: str | None
+    input: str

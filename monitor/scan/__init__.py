@@ -1,0 +1,1 @@
+"""Locality statistics and their normalisation into scan statistics (Wang 2015)."""

@@ -1,0 +1,98 @@
+"""Everything that decides which records the monitor gives for a sequence of events."""
+
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Literal, Self, get_args
+
+from monitor.calendar import Calendar
+from monitor.errors import InputError
+from monitor.options import Options, about, blaming, refuse_unknown
+from monitor.times import parse_duration, parse_time
+
+Direction = Literal["out", "in", "both", "none"]
+Stat = Literal["psi0", "phi0", "psi1", "phi1", "psi2", "phi2"]
+
+_SHARED_BY_ALL_GRAPHS = ("graphs", "max_graphs")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Options):
+    """The monitor's settings. Each field is also a flag, an `EDGEWATCH_*` variable and a TOML key."""
+
+    window: Annotated[str, about("Window length, such as 5m, 1h, 7d or 1mo.")] = "7d"
+    origin: Annotated[str, about("A time at which a window starts, or a shift from the epoch.")] = "0s"
+    grace: Annotated[str, about("How long after its end a window still takes events.")] = "0s"
+    lifetime: Annotated[
+        str, about("How long an edge lives: window, forever, or a whole number of windows such as 28d.")
+    ] = "window"
+    relearn_after: Annotated[str, about("A silence this long drops the baselines.")] = "90d"
+
+    direction: Annotated[Direction, about("Which edges lead to a vertex's neighbours.")] = "out"
+    weighted: Annotated[bool, about("Sum weights instead of counting edges.")] = False
+    stats: Annotated[tuple[Stat, ...], about("Locality statistics to scan.")] = ("psi0", "psi1")
+    tau: Annotated[int, about("Windows in each vertex's baseline.", ge=0, le=10_000)] = 20
+    ell: Annotated[int, about("Windows in the baseline of the maximum.", ge=0, le=10_000)] = 20
+    threshold: Annotated[float, about("Alert when a score is above this.", ge=0)] = 5.0
+    early_alerts: Annotated[bool, about("Alert on the event that tips psi0 or psi1 over.")] = True
+    scan_budget: Annotated[int, about("Steps that psi2 or phi2 may take in one window.", ge=1, le=10**15)] = (
+        2_000_000_000
+    )
+
+    communities: Annotated[bool, about("Report community events.")] = True
+    community_min_size: Annotated[int, about("Fewest members of a community.", ge=2, le=10**6)] = 3
+    community_min_weight: Annotated[float, about("Least weight of an edge in a community.", ge=0)] = 0.0
+    community_representatives: Annotated[
+        bool, about("Ignore communities whose members appear in one window only; delays events by a window.")
+    ] = False
+    community_budget: Annotated[
+        int, about("Steps that the clique search may take in one window.", ge=1, le=10**15)
+    ] = 500_000_000
+
+    max_members: Annotated[int, about("Most names in a record's member list.", ge=1)] = 100
+    max_graphs: Annotated[int, about("Most graphs; events of further ones are rejected.", ge=1)] = 1000
+    max_vertices: Annotated[int, about("Most vertices that a graph remembers.", ge=2, le=500_000_000)] = (
+        20_000_000
+    )
+    max_edges: Annotated[int, about("Most live edges in a graph.", ge=1, le=2_000_000_000)] = 100_000_000
+
+    graphs: Annotated[dict[str, dict[str, Any]], about("Settings that differ, by graph.")] = field(
+        default_factory=dict
+    )
+
+    def check(self) -> None:
+        for name in ("grace", "relearn_after"):
+            with blaming(name):
+                parse_duration(getattr(self, name))
+        self.lifetime_windows()
+        if not self.stats:
+            raise InputError("--stats: name at least one statistic")
+        object.__setattr__(self, "stats", tuple(stat for stat in get_args(Stat) if stat in self.stats))
+        if self.community_min_weight and not self.weighted:
+            raise InputError("--community-min-weight needs --weighted")
+        for graph in self.graphs:
+            try:
+                self.for_graph(graph)
+            except InputError as error:
+                raise InputError(f"graph {graph!r}: {error}") from None
+
+    def for_graph(self, graph: str) -> Self:
+        """These settings with the graph's own on top."""
+        if not self.graphs:
+            return self
+        own = self.graphs.get(graph, {})
+        refuse_unknown(own, (name for name in self.hints() if name not in _SHARED_BY_ALL_GRAPHS))
+        return replace(self, **own, graphs={})
+
+    def calendar(self) -> Calendar:
+        with blaming("origin"):
+            is_shift = self.origin[-1:] in tuple("smhdw")
+            origin = parse_duration(self.origin) if is_shift else parse_time(self.origin)
+        with blaming("window"):
+            return Calendar(self.window, origin)
+
+    def lifetime_windows(self) -> int | None:
+        """How many windows an edge lives, or None if it lives until it is deleted."""
+        calendar = self.calendar()
+        if self.lifetime in ("window", "forever"):
+            return 1 if self.lifetime == "window" else None
+        with blaming("lifetime"):
+            return calendar.windows_in(self.lifetime)

@@ -1,0 +1,26 @@
+"""A view of a running graph, for metrics."""
+
+from dataclasses import dataclass
+
+# What can become of an event that reaches the monitor.
+APPLIED_OUTCOMES = ("inserted", "repeated", "deleted", "absent", "self_loop")
+REJECTED_OUTCOMES = ("late", "future", "graph_limit", "vertex_limit", "edge_limit", "weight_limit")
+
+
+@dataclass(frozen=True, kw_only=True)
+class GraphStatus:
+    """Times are microseconds since the epoch. Scores and alerts describe the last closed window."""
+
+    event_time: int
+    window_start: int  # of the open window
+    window_end: int
+    vertices: int  # with an edge, now
+    edges: int
+    remembered_vertices: int
+    threshold: float
+    score: float | None
+    scores: dict[str, float | None]  # S, by statistic
+    provisional_scores: dict[str, float | None]  # S of psi0 and psi1, were the open window to close now
+    firing: int  # final alerts
+    firing_early: int  # early alerts of the open window
+    outcomes: dict[str, int]  # events since the graph began, by outcome

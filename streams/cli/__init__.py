@@ -1,0 +1,1 @@
+"""The `edgewatch` command: one module per subcommand."""

@@ -1,0 +1,15 @@
+"""Text that is safe to show in a terminal."""
+
+import sys
+
+
+def printable(text: str) -> str:
+    """`text` with control and direction-changing characters spelled out, so that they cannot act."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def say(message: str) -> None:
+    """One line for the person at the terminal, on standard error."""
+    print(printable(message), file=sys.stderr, flush=True)
