@@ -85,9 +85,35 @@ class Evidence(msgspec.Struct, kw_only=True):
     sd: float
 
 
-class Community(Record, kw_only=True, tag="community"):
-    event: str
+COMMUNITY_EVENTS = ("grown", "shrunken", "merged", "split", "born", "vanished")
+
+
+class Relative(msgspec.Struct, kw_only=True, gc=False):
+    """A community of the window before or after, that lies inside or around another."""
+
+    community: str
     members: list[str]
+    member_count: int
+
+
+class Community(Record, kw_only=True, tag="community"):
+    event: str  # one of COMMUNITY_EVENTS
+    community: str  # an id that lasts while the community grows and shrinks
+    members: list[str]  # of the old community if it split or vanished, otherwise of the new one
+    member_count: int
+    before: tuple[Relative, ...] = ()  # what it grew, shrank or merged from
+    after: tuple[Relative, ...] = ()  # what it split into
+    relative_count: int = 0  # how many those are, before the list is cut
+
+
+class CommunityEvent(msgspec.Struct, kw_only=True, gc=False):
+    """A `community` record in brief, as an alert lists it."""
+
+    id: str
+    event: str
+    community: str
+    members: list[str]
+    member_count: int
 
 
 class Alert(Record, kw_only=True, tag="alert"):
@@ -103,6 +129,7 @@ class Alert(Record, kw_only=True, tag="alert"):
     evidence: list[Evidence]
     summary: str
     early_alerts: list[str] = []  # ids of the early alerts that this one confirms or withdraws
+    community_events: list[CommunityEvent] = []  # the largest around the centre, or of the unusual kinds
 
 
 class Rejected(Record, kw_only=True, tag="rejected"):

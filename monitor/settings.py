@@ -44,7 +44,7 @@ class Settings(Options):
         bool, about("Ignore communities whose members appear in one window only; delays events by a window.")
     ] = False
     community_budget: Annotated[
-        int, about("Steps that the clique search may take in one window.", ge=1, le=10**15)
+        int, about("Steps that finding and reporting communities may take in one window.", ge=1, le=10**15)
     ] = 500_000_000
 
     max_members: Annotated[int, about("Most names in a record's member list.", ge=1)] = 100
