@@ -1,0 +1,1 @@
+"""Maximal cliques and the six events of Chen, Hendrix and Samatova (2012)."""

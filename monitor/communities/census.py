@@ -1,0 +1,88 @@
+"""A graph's current communities with their ids, and how the next snapshot differs from them."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Bools, Ids, Ints, plain
+from monitor.communities.budget import Budget, OutOfStepsError
+from monitor.communities.cliques import Cliques
+from monitor.communities.edges import adjacency, renumbered_edges, vertices_of
+from monitor.communities.links import first_equal
+from monitor.communities.listing import list_cliques
+from monitor.communities.updating import changed_edges, update_cliques
+from monitor.state import State
+
+# An update gives way to a fresh listing once it has cost about as much as one.
+_UPDATE_STEPS_PER_EDGE = 64
+_LEAST_UPDATE_STEPS = 100_000
+_LEAST_STEPS_PER_CHANGE = 256
+
+
+class Difference(NamedTuple):
+    """An unchanged community has no links (the paper's Lemma 1), so only these can take part in events."""
+
+    ended: Bools  # over the known communities
+    begun: Cliques
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    cliques: Cliques = field(default_factory=Cliques.none)
+    ids: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    edges: Ints | None = None  # the graph that has these cliques, if the next is to be an update of it
+
+    def difference(self, edges: Ints, vertex_count: int, min_size: int, budget: Budget) -> Difference:
+        if self.edges is not None:
+            usual = _LEAST_UPDATE_STEPS + _UPDATE_STEPS_PER_EDGE * len(edges) + self.cliques.price()
+            allowed = min(usual, budget.steps_left // 2)
+            allowance = Budget(allowed)
+            try:
+                with suppress(OutOfStepsError):
+                    return self._by_update(self.edges, edges, vertex_count, min_size, allowance)
+            finally:
+                budget.spend(allowed - max(allowance.steps_left, 0))
+        return self._by_listing(edges, vertex_count, min_size, budget)
+
+    def after(self, difference: Difference, begun_ids: Ints, edges: Ints | None) -> "Census":
+        kept = ~difference.ended
+        cliques = self.cliques.where(kept).followed_by(difference.begun)
+        return Census(cliques, np.concatenate([self.ids[kept], begun_ids]), edges)
+
+    def mark_in_use(self, in_use: Bools) -> None:
+        in_use[self.cliques.members] = True
+        if self.edges is not None:
+            in_use[vertices_of(self.edges)] = True
+
+    def renumbered(self, new_id: Ids) -> "Census":
+        edges = None if self.edges is None else renumbered_edges(self.edges, new_id)
+        return Census(self.cliques.renumbered(new_id), self.ids, edges)
+
+    def state(self) -> State:
+        return {"cliques": self.cliques._asdict(), "ids": self.ids, "edges": self.edges}
+
+    @classmethod
+    def restore(cls, state: State) -> "Census":
+        edges = None if state["edges"] is None else plain(state["edges"], np.int64)
+        return cls(Cliques.restore(state["cliques"]), state["ids"], edges)
+
+    def _by_update(
+        self, before: Ints, edges: Ints, vertex_count: int, min_size: int, budget: Budget
+    ) -> Difference:
+        lost, gained = changed_edges(before, edges)
+        if not len(lost) + len(gained):
+            return Difference(np.zeros(self.cliques.total, np.bool_), Cliques.none())
+        budget.require(_LEAST_STEPS_PER_CHANGE * (len(lost) + len(gained)))
+        graph = adjacency(edges, vertex_count)
+        return Difference(*update_cliques(self.cliques, graph, lost, gained, min_size, budget))
+
+    def _by_listing(self, edges: Ints, vertex_count: int, min_size: int, budget: Budget) -> Difference:
+        listed, known = list_cliques(edges, vertex_count, min_size, budget), self.cliques.total
+        ended = np.ones(known, np.bool_)
+        if not known or not listed.total:
+            return Difference(ended, listed)
+        firsts = first_equal(self.cliques.followed_by(listed), vertex_count)[known:]
+        ended[firsts[firsts < known]] = False
+        return Difference(ended, listed.where(firsts >= known))

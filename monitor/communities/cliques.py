@@ -1,0 +1,65 @@
+"""A list of vertex sets, in flat arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Bools, Ids, Ints, plain
+from monitor.communities.budget import CLIQUE_STEPS, MEMBER_STEPS
+from monitor.state import State
+
+
+class Cliques(NamedTuple):
+    """Clique `i` is `members[starts[i] : starts[i + 1]]`, in no particular order."""
+
+    starts: Ints
+    members: Ids
+
+    @classmethod
+    def none(cls) -> "Cliques":
+        return cls(np.zeros(1, np.int64), np.empty(0, np.int32))
+
+    @classmethod
+    def unpack(cls, written: Ids) -> "Cliques":
+        """From members laid end to end, the last of each clique with its bits flipped."""
+        lasts = (written < 0).nonzero()[0]
+        return cls(np.concatenate([[0], lasts + 1]), np.maximum(written, ~written))
+
+    @classmethod
+    def restore(cls, state: State) -> "Cliques":
+        return cls(plain(state["starts"], np.int64), plain(state["members"], np.int32))
+
+    @property
+    def total(self) -> int:
+        return len(self.starts) - 1
+
+    def sizes(self) -> Ints:
+        return self.starts[1:] - self.starts[:-1]
+
+    def price(self) -> int:
+        """The steps that keeping these costs."""
+        return CLIQUE_STEPS * self.total + MEMBER_STEPS * len(self.members)
+
+    def take(self, positions: Ints) -> "Cliques":
+        sizes = self.sizes()[positions]
+        starts = np.concatenate([[0], sizes.cumsum()])
+        shifts = (self.starts[positions] - starts[:-1]).repeat(sizes)
+        return Cliques(starts, self.members[shifts + np.arange(len(shifts))])
+
+    def where(self, chosen: Bools) -> "Cliques":
+        sizes = self.sizes()
+        starts = np.zeros(np.count_nonzero(chosen) + 1, np.int64)
+        sizes[chosen].cumsum(out=starts[1:])
+        return Cliques(starts, self.members[chosen.repeat(sizes)])
+
+    def followed_by(self, other: "Cliques") -> "Cliques":
+        starts = np.concatenate([self.starts, other.starts[1:] + len(self.members)])
+        return Cliques(starts, np.concatenate([self.members, other.members]))
+
+    def holding(self, vertices: Ids | int) -> Bools:
+        """Which cliques have one of these vertices as a member."""
+        found: Bools = np.logical_or.reduceat(np.isin(self.members, vertices), self.starts[:-1])
+        return found
+
+    def renumbered(self, new_id: Ids) -> "Cliques":
+        return Cliques(self.starts, new_id[self.members])

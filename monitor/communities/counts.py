@@ -1,0 +1,99 @@
+"""One alert for a window in which some kind of event is unusually common.
+
+Counts vary more as they grow, so they are compared as 2√(count + 3/8) (Anscombe 1948). On that scale chance
+alone gives an sd of 1 at any rate, which makes the scan statistics' floor of 1 the right floor here too.
+"""
+
+from collections import Counter
+from math import sqrt
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.communities.events import BORN, GROWN, MERGED, SHRUNKEN, SPLIT, VANISHED
+from monitor.communities.reporting import largest
+from monitor.records import COMMUNITY_EVENTS, Alert, Community, CommunityEvent, Evidence, Span
+
+_UNDOES = [SHRUNKEN, GROWN, SPLIT, MERGED, VANISHED, BORN]  # by event, its opposite
+_LEAST_HISTORY = 2  # fewer windows say nothing of the spread
+_COMMUNITIES_IN_A_SUMMARY = 3
+_NAMES_IN_A_SUMMARY = 4
+
+
+class CountBaseline:
+    """The counts of each event in the last `ell` windows whose events are known."""
+
+    def __init__(self, ell: int, threshold: float) -> None:
+        self._ell = ell
+        self._threshold = threshold
+        self.history: Ints = np.zeros((0, len(COMMUNITY_EVENTS)), np.int64)
+
+    def judge(self, records: list[Community], span: Span) -> list[Alert]:
+        """Learns a window's counts, and gives its alert if it has one."""
+        if self._ell < _LEAST_HISTORY:
+            return []
+        tally = Counter([record.event for record in records])
+        counts = np.array([tally[event] for event in COMMUNITY_EVENTS], np.int64)
+        evidence = self._unusual(counts) if records and len(self.history) == self._ell else []
+        self.history = np.concatenate([self.history, counts[None]])[-self._ell :]
+        return [self._alert(evidence, records, span)] if evidence else []
+
+    def _unusual(self, counts: Ints) -> list[Evidence]:
+        """The events whose score is over the threshold, highest first."""
+        means = self.history.sum(axis=0) / self._ell
+        # What a burst did, the next window often undoes. That is the same incident, so it is left out.
+        echoes = np.maximum(self.history[-1] - means, 0)[_UNDOES]
+        roots = _steadied(self.history)
+        centres = roots.sum(axis=0) / self._ell
+        variances = np.maximum(((roots - centres) ** 2).sum(axis=0) / (self._ell - 1), 1)
+        rises = _steadied(np.maximum(counts - echoes, 0)) - centres
+        scores = rises / np.sqrt(variances) / sqrt(1 + 1 / self._ell)  # the mean is itself an estimate
+        evidence = [
+            Evidence(
+                stat=COMMUNITY_EVENTS[event],
+                score=float(scores[event]),
+                observed=float(counts[event]),
+                expected=float(means[event]),
+                sd=float(self.history[:, event].std(ddof=1)),
+            )
+            for event in ((scores > self._threshold) & (counts > means)).nonzero()[0]
+        ]
+        return sorted(evidence, key=lambda item: -item.score)
+
+    def _alert(self, evidence: list[Evidence], records: list[Community], span: Span) -> Alert:
+        stats = [item.stat for item in evidence]
+        events = largest(record for record in records if record.event in stats)
+        return Alert(
+            **span.header("alert", "communities"),
+            detector="communities",
+            phase="final",
+            time=span.end,
+            center=None,
+            members=events[0].members,
+            member_count=events[0].member_count,
+            score=evidence[0].score,
+            threshold=self._threshold,
+            stats=stats,
+            evidence=evidence,
+            summary=_summary(evidence, events),
+            community_events=events,
+        )
+
+
+def _steadied(counts: Ints | Floats) -> Floats:
+    roots: Floats = 2 * np.sqrt(counts + 3 / 8)
+    return roots
+
+
+def _summary(evidence: list[Evidence], events: list[CommunityEvent]) -> str:
+    counts = ", ".join(
+        f"{item.observed:,.0f} {item.stat} (usually {item.expected:,.1f})" for item in evidence
+    )
+    groups = ", ".join(map(_group, events[:_COMMUNITIES_IN_A_SUMMARY]))
+    return f"Unusually many communities changed: {counts}; the largest: {groups}."
+
+
+def _group(event: CommunityEvent) -> str:
+    shown = event.members[:_NAMES_IN_A_SUMMARY]
+    rest = event.member_count - len(shown)
+    return f"[{', '.join(shown)}{f' and {rest:,} more' if rest else ''}]"

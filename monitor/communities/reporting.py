@@ -1,0 +1,112 @@
+"""A window's events as `community` records."""
+
+from collections.abc import Iterable
+from heapq import nlargest
+from itertools import compress, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Bools, Ints
+from monitor.communities.budget import NAME_STEPS, RECORD_STEPS, Budget
+from monitor.communities.events import NO_EVENT, SPLIT, Transition
+from monitor.communities.roster import Roster, hexadecimal
+from monitor.records import COMMUNITY_EVENTS, Community, CommunityEvent, Relative, Span
+from monitor.texts import Texts
+
+EVENTS_IN_AN_ALERT = 20
+_RECORD_ID_DIGITS = 20
+_COMMUNITY_ID_DIGITS = 16
+
+
+class Report(NamedTuple):
+    records: list[Community]
+    subjects: Ints  # each record's clique in the transition
+    transition: Transition
+
+    def where(self, chosen: Bools) -> "Report":
+        return Report(list(compress(self.records, chosen.tolist())), self.subjects[chosen], self.transition)
+
+    def around(self, vertex: int) -> list[CommunityEvent]:
+        """The largest events with the vertex in their community or in a relative: it may be who left."""
+        involved = self.transition.cliques.holding(vertex)
+        subjects, relatives = self.transition.mentions()
+        involved[subjects[involved[relatives]]] = True
+        return largest(self.records[index] for index in involved[self.subjects].nonzero()[0].tolist())
+
+
+def largest(records: Iterable[Community]) -> list[CommunityEvent]:
+    return [
+        CommunityEvent(**{name: getattr(record, name) for name in CommunityEvent.__struct_fields__})
+        for record in nlargest(EVENTS_IN_AN_ALERT, records, key=lambda record: record.member_count)
+    ]
+
+
+def report_events(
+    transition: Transition, old_ids: Ints, names: Texts, span: Span, max_members: int, budget: Budget
+) -> tuple[Report, Ints]:
+    """The records, by event and then largest first, and the ids of the communities that began."""
+    cliques, sizes = transition.cliques, transition.cliques.sizes()
+    subjects, relatives = transition.mentions()
+    names_shown = len(cliques.members) + int(np.minimum(sizes[relatives], max_members).sum())
+    budget.spend(RECORD_STEPS * cliques.total + NAME_STEPS * names_shown)
+
+    roster = Roster(cliques, names)
+    digests = roster.digests(span)
+    order, members = roster.ranked(max_members)
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(len(order))
+    ids = transition.inherited_ids(np.concatenate([old_ids, digests[len(old_ids) :, 0]]), ranks)
+
+    ranked = _Ranked(hexadecimal(ids[order], _COMMUNITY_ID_DIGITS), members, sizes[order].tolist())
+    events = transition.events[order]
+    reported = events.argsort(kind="stable")[: np.count_nonzero(events != NO_EVENT)]
+    record_ids = hexadecimal(digests[order[reported]], _RECORD_ID_DIGITS)
+    records = ranked.records(span, reported.tolist(), events[reported].tolist(), record_ids)
+    record_of = np.empty_like(order)
+    record_of[order[reported]] = np.arange(len(reported))
+    ranked.add_relatives(records, record_of[subjects], ranks[relatives], max_members)
+    return Report(records, order[reported], transition), ids[len(old_ids) :]
+
+
+class _Ranked(NamedTuple):
+    """Communities by rank, as records show them."""
+
+    ids: list[str]
+    members: list[list[str]]
+    sizes: list[int]
+
+    def records(self, span: Span, ranks: list[int], events: list[int], own_ids: list[str]) -> list[Community]:
+        (graph, start, end), (ids, members, sizes) = span, self
+        return [
+            Community(
+                id=own_id,
+                graph=graph,
+                start=start,
+                end=end,
+                event=COMMUNITY_EVENTS[event],
+                community=ids[rank],
+                members=members[rank],
+                member_count=sizes[rank],
+            )
+            for rank, event, own_id in zip(ranks, events, own_ids, strict=True)
+        ]
+
+    def add_relatives(self, records: list[Community], owners: Ints, ranks: Ints, limit: int) -> None:
+        """Record `owners[i]` gets the community of rank `ranks[i]` as a relative."""
+        ids, members, sizes = self
+        in_order = ranks[np.lexsort((ranks, owners))].tolist()
+        shared = {
+            rank: Relative(community=ids[rank], members=members[rank], member_count=sizes[rank])
+            for rank in set(in_order)
+        }
+        relatives = [shared[rank] for rank in in_order]
+        # Born and vanished come last, so the records that have relatives are the first ones.
+        bounds = pairwise([0, *np.bincount(owners).cumsum().tolist()])
+        for record, (first, last) in zip(records, bounds, strict=False):
+            record.relative_count = last - first
+            shown = tuple(relatives[first : min(last, first + limit)])
+            if record.event == COMMUNITY_EVENTS[SPLIT]:
+                record.after = shown
+            else:
+                record.before = shown

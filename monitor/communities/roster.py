@@ -1,0 +1,61 @@
+"""Communities by their members' names. What users see derives from these, and never from vertex numbers."""
+
+from hashlib import blake2b
+
+import numpy as np
+
+from monitor.arrays import Ids, Ints
+from monitor.communities.cliques import Cliques
+from monitor.records import Span
+from monitor.texts import Texts
+
+_DIGEST_WORDS = 2
+
+
+class Roster:
+    """The names in a list of cliques. Each is decoded once, however many cliques hold it."""
+
+    def __init__(self, cliques: Cliques, names: Texts) -> None:
+        self._cliques = cliques
+        self._vertices = np.bincount(cliques.members).nonzero()[0]
+        self._names = list(names.take(self._vertices))
+
+    def digests(self, span: Span) -> Ints:
+        """Two words for each clique, which stand for that set of names in that window."""
+        words = _digests([*self._names, "\0".join(span)])
+        by_member = words[self._by_member(np.arange(len(self._names)))]
+        sums: Ints = np.add.reduceat(by_member, self._cliques.starts[:-1]) + words[-1]
+        return sums
+
+    def ranked(self, max_members: int) -> tuple[Ints, list[list[str]]]:
+        """The cliques' positions, largest first and then by name, and their sorted members in that order."""
+        alphabetical = sorted(range(len(self._names)), key=self._names.__getitem__)
+        names = np.array(self._names, object)[alphabetical]
+        ranks = self._by_member(np.argsort(alphabetical))
+        sizes = self._cliques.sizes()
+        positions, members = [], []
+        for size in np.bincount(sizes).nonzero()[0][::-1].tolist():
+            alike = (sizes == size).nonzero()[0]
+            rows = ranks[self._cliques.starts[alike, None] + np.arange(size)]
+            rows.sort()
+            # As big-endian bytes, whole rows compare in one step.
+            order = rows.astype(">u4").view(f"S{4 * size}").ravel().argsort()
+            positions.append(alike[order])
+            members += names[rows[order, :max_members]].tolist()
+        return np.concatenate(positions), members
+
+    def _by_member(self, by_name: Ints) -> Ids:
+        by_vertex = np.empty(self._vertices[-1] + 1, np.int32)
+        by_vertex[self._vertices] = by_name
+        return by_vertex[self._cliques.members]
+
+
+def hexadecimal(words: Ints, digits: int) -> list[str]:
+    """The first `digits` hexadecimal digits of each row."""
+    rows = words.astype(">i8").reshape(len(words), -1).view(np.uint8)
+    return rows[:, : digits // 2].tobytes().hex(" ", digits // 2).split()
+
+
+def _digests(texts: list[str]) -> Ints:
+    joined = b"".join([blake2b(text.encode(), digest_size=8 * _DIGEST_WORDS).digest() for text in texts])
+    return np.frombuffer(joined, "<i8").reshape(-1, _DIGEST_WORDS)

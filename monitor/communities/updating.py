@@ -1,0 +1,200 @@
+"""The cliques that a few changed edges end and begin, found without listing the rest.
+
+An old clique ends when it loses an edge (it is broken) or lies inside a new one. A new clique either holds a
+gained edge, and so lies among the common neighbours of its ends, or is a piece of a broken clique.
+"""
+
+import numpy as np
+
+from monitor.arrays import Bools, Ids, Ints
+from monitor.communities.budget import Budget, Output, spend
+from monitor.communities.cliques import Cliques
+from monitor.communities.edges import Adjacency, degree, ends
+from monitor.communities.links import first_equal, nested_pairs
+from monitor.communities.search import Workspace, close_columns, extend, join, open_columns, words_for
+from monitor.jit import helper, kernel
+
+# A larger neighbourhood counts as out of steps: listing afresh, in degeneracy order, suits it better.
+_MOST_CANDIDATES = 1024
+_LOOKUP_STEPS = 8
+
+
+def changed_edges(before: Ints, after: Ints) -> tuple[Ints, Ints]:
+    """The edges that were lost, and those that were gained."""
+    lost, gained = np.empty_like(before), np.empty_like(after)
+    lost_count, gained_count = _merge(before, after, lost, gained)
+    return lost[:lost_count], gained[:gained_count]
+
+
+def update_cliques(
+    known: Cliques, graph: Adjacency, lost: Ints, gained: Ints, min_size: int, budget: Budget
+) -> tuple[Bools, Cliques]:
+    """Which of the `known` cliques have ended in `graph`, and the cliques that have begun."""
+    vertex_count = len(graph.starts) - 1
+    work = Workspace.sized(vertex_count, _MOST_CANDIDATES, 0, _MOST_CANDIDATES * words_for(_MOST_CANDIDATES))
+    ended = np.zeros(known.total, np.bool_)
+
+    def search(output: Output) -> None:
+        _find_broken(known, graph, lost, np.zeros(vertex_count, np.bool_), ended, output)
+        _search_changes(known, ended, graph, gained, work, min_size, output)
+
+    found = Cliques.unpack(budget.collect(search, room=len(graph.neighbours)))
+    firsts = first_equal(found, vertex_count)
+    is_new = np.empty(found.total, np.bool_)
+    budget.collect(lambda output: _keep_maximal(found, firsts, graph, is_new, output), room=0)
+    begun = found.where(is_new)
+    swallowed, _ = nested_pairs(known, begun, vertex_count, budget)
+    ended[swallowed] = True
+    return ended, begun
+
+
+@kernel
+def _merge(before: Ints, after: Ints, lost: Ints, gained: Ints) -> tuple[int, int]:
+    old = new = lost_count = gained_count = 0
+    while old < len(before) or new < len(after):
+        if new == len(after) or (old < len(before) and before[old] < after[new]):
+            lost[lost_count] = before[old]
+            lost_count += 1
+            old += 1
+        elif old == len(before) or after[new] < before[old]:
+            gained[gained_count] = after[new]
+            gained_count += 1
+            new += 1
+        else:
+            old += 1
+            new += 1
+    return lost_count, gained_count
+
+
+@helper
+def _are_joined(graph: Adjacency, one: int, other: int) -> bool:
+    """By binary search in the shorter row."""
+    if degree(graph, one) > degree(graph, other):
+        one, other = other, one
+    first, count = graph.starts[one], degree(graph, one)
+    while count > 1:
+        half = count >> 1
+        first += half * (graph.neighbours[first + half] <= other)
+        count -= half
+    return bool(count == 1 and graph.neighbours[first] == other)
+
+
+@kernel
+def _find_broken(
+    known: Cliques, graph: Adjacency, lost: Ints, lost_one: Bools, is_broken: Bools, output: Output
+) -> None:
+    for index in range(len(lost)):
+        low, high = ends(lost[index])
+        lost_one[low] = lost_one[high] = True
+    for clique in range(len(is_broken) if len(lost) else 0):
+        start, end = known.starts[clique], known.starts[clique + 1]
+        suspects = 0
+        for entry in range(start, end):
+            suspects += int(lost_one[known.members[entry]])
+        if suspects < 2:
+            continue
+        if not spend(output, suspects * (end - start + suspects * _LOOKUP_STEPS // 2)):
+            return
+        for entry in range(start, end):
+            one = np.int64(known.members[entry])
+            for later in range(entry + 1, end if lost_one[one] else 0):
+                other = np.int64(known.members[later])
+                if lost_one[other] and not _are_joined(graph, one, other):
+                    is_broken[clique] = True
+
+
+@kernel
+def _search_changes(
+    known: Cliques,
+    is_broken: Bools,
+    graph: Adjacency,
+    gained: Ints,
+    work: Workspace,
+    min_size: int,
+    output: Output,
+) -> None:
+    """Writes the cliques that are maximal around a gained edge, or within a broken clique."""
+    for change in range(len(gained) + len(is_broken)):
+        clique = change - len(gained)
+        if clique < 0:
+            first, count = 2, _gather_common_neighbours(graph, gained[change], work, output)
+        elif is_broken[clique] and known.starts[clique + 1] - known.starts[clique] > min_size:
+            first, count = 0, _gather_members(known, clique, work)
+        else:
+            continue
+        if count > _MOST_CANDIDATES:
+            output.steps_left[0] = -1
+        if not spend(output, count * words_for(count)):
+            return
+        if first + count >= min_size:
+            _join_candidates(graph, work, count, output)
+            extend(work, first, count, np.int64(0), min_size, output)
+
+
+@helper
+def _gather_common_neighbours(graph: Adjacency, edge: int, work: Workspace, output: Output) -> int:
+    """Starts the clique with the edge's ends. Counts every candidate, even those that find no room."""
+    one, other = ends(edge)
+    if degree(graph, one) > degree(graph, other):
+        one, other = other, one
+    work.clique[0], work.clique[1] = one, other
+    output.steps_left[0] -= degree(graph, one) * _LOOKUP_STEPS
+    count = 0
+    for entry in range(graph.starts[one], graph.starts[one + 1]):
+        neighbour = np.int64(graph.neighbours[entry])
+        if _are_joined(graph, neighbour, other):
+            work.candidates[count % _MOST_CANDIDATES] = neighbour
+            count += 1
+    return count
+
+
+@helper
+def _gather_members(known: Cliques, clique: int, work: Workspace) -> int:
+    count = known.starts[clique + 1] - known.starts[clique]
+    for column in range(count):
+        work.candidates[column % _MOST_CANDIDATES] = known.members[known.starts[clique] + column]
+    return int(count)
+
+
+@helper
+def _join_candidates(graph: Adjacency, work: Workspace, count: int, output: Output) -> None:
+    """Fills in the matrix. A short row is scanned; a hub's is only searched."""
+    words = words_for(count)
+    open_columns(work, count)
+    for row in range(count):
+        vertex = np.int64(work.candidates[row])
+        if degree(graph, vertex) <= row * _LOOKUP_STEPS:
+            output.steps_left[0] -= degree(graph, vertex)
+            for entry in range(graph.starts[vertex], graph.starts[vertex + 1]):
+                column = np.int64(work.column_of[graph.neighbours[entry]])
+                if column >= 0:
+                    join(work, words, row, column)
+                    join(work, words, column, row)
+        else:
+            output.steps_left[0] -= row * _LOOKUP_STEPS
+            for column in range(row):
+                if _are_joined(graph, vertex, np.int64(work.candidates[column])):
+                    join(work, words, row, column)
+                    join(work, words, column, row)
+    close_columns(work, count)
+
+
+@kernel
+def _keep_maximal(found: Cliques, firsts: Ids, graph: Adjacency, is_kept: Bools, output: Output) -> None:
+    """Keeps the first copy of each clique, unless some vertex is joined to all of its members."""
+    for clique in range(len(is_kept)):
+        start, end = found.starts[clique], found.starts[clique + 1]
+        is_kept[clique] = firsts[clique] == clique
+        quietest = np.int64(found.members[start])
+        for entry in range(start, end):
+            if degree(graph, np.int64(found.members[entry])) < degree(graph, quietest):
+                quietest = np.int64(found.members[entry])
+        for place in range(graph.starts[quietest], graph.starts[quietest + 1]):
+            if not is_kept[clique]:
+                break
+            witness, entry = np.int64(graph.neighbours[place]), start
+            while entry < end and _are_joined(graph, witness, np.int64(found.members[entry])):
+                entry += 1
+            is_kept[clique] = entry < end
+            if not spend(output, (entry - start + 1) * _LOOKUP_STEPS):
+                return
