@@ -1,0 +1,1 @@
+"""Scripts for working on edgewatch. They are not installed with it."""
