@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -89,4 +90,14 @@ def _prefetch_row(_context: Any, array: Any, row: Any) -> Any:
 
 overload(prefetch, jit_options={"_nrt": False, "forceinline": True})(
     lambda array, row: lambda array, row: _prefetch_row(array, row)
+)
+
+
+def lowest_bit(word: int) -> int:
+    """The position of the lowest set bit."""
+    return (int(word) & -int(word)).bit_length() - 1
+
+
+overload(lowest_bit, jit_options={"_nrt": False, "forceinline": True})(
+    lambda word: lambda word: trailing_zeros(word)
 )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 # What can become of an event that reaches the monitor.
 APPLIED_OUTCOMES = ("inserted", "repeated", "deleted", "absent", "self_loop")
 REJECTED_OUTCOMES = ("late", "future", "graph_limit", "vertex_limit", "edge_limit", "weight_limit")
+OUTCOMES = APPLIED_OUTCOMES + REJECTED_OUTCOMES
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,1 @@
+"""Deciding: which scores become alerts, and how each is explained."""

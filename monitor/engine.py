@@ -1,0 +1,116 @@
+"""The monitor: batches of events in, records out, for any number of independent graphs."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.arrays import Ints
+from monitor.compatibility import pinned_settings, require_fit
+from monitor.errors import InputError
+from monitor.events import EdgeBatch
+from monitor.outcomes import Outcomes
+from monitor.records import Record, Span
+from monitor.settings import Settings
+from monitor.state import State
+from monitor.status import GraphStatus
+from monitor.timeline import Timeline
+
+STATE_VERSION = 1
+
+
+class Monitor:
+    """The records depend on the settings and the order of events alone, never on how they are batched.
+
+    A monitor is not thread safe.
+    """
+
+    def __init__(self, settings: Settings | None = None) -> None:
+        self.settings = settings or Settings()
+        self._timelines: dict[str, Timeline] = {}
+        self._turned_away = Outcomes()
+
+    def update(self, batch: EdgeBatch) -> list[Record]:
+        """Applies events. Returns early alerts, rejections, and the records of the windows that closed."""
+        found: list[tuple[int, Record]] = []
+        for graph, rows, events in _by_graph(batch):
+            if graph not in self._timelines and len(self._timelines) < self.settings.max_graphs:
+                self._timelines[graph] = Timeline(graph, self.settings.for_graph(graph), int(events.time[0]))
+            if graph in self._timelines:
+                found += [(rows[row], record) for row, record in self._timelines[graph].update(events)]
+            else:
+                found += [(row, None) for row in rows]  # type: ignore[misc]
+        found.sort(key=lambda pair: pair[0])
+        return [self._turn_away(batch, row) if record is None else record for row, record in found]
+
+    def flush(self, graph: str | None = None) -> list[Record]:
+        """Closes every window that has events, in one graph or in all. Later events for them are late."""
+        return self._each(graph, Timeline.flush)
+
+    def tick(self, idle: int, graph: str | None = None) -> list[Record]:
+        """Moves event time on by `idle` microseconds, so that a quiet stream still closes its windows."""
+        return self._each(graph, lambda timeline: timeline.tick(idle))
+
+    def graphs(self) -> list[str]:
+        return list(self._timelines)
+
+    def status(self, graph: str) -> GraphStatus:
+        return self._timelines[graph].status()
+
+    def state(self) -> State:
+        """A copy of everything that later records depend on."""
+        graphs = [
+            {"name": graph, "settings": pinned_settings(self.settings.for_graph(graph)), **timeline.state()}
+            for graph, timeline in self._timelines.items()
+        ]
+        return {"version": STATE_VERSION, "graphs": graphs, "turned_away": dict(self._turned_away.counts)}
+
+    @classmethod
+    def restore(cls, settings: Settings, state: State) -> "Monitor":
+        """Continues from `state()`. Thresholds and limits may differ; what shapes the state may not."""
+        if state["version"] > STATE_VERSION:
+            raise InputError("the state was saved by a newer edgewatch; upgrade to read it")
+        monitor = cls(settings)
+        monitor._turned_away.counts.update(state["turned_away"])
+        for saved in state["graphs"]:
+            graph = saved["name"]
+            require_fit(graph, saved["settings"], settings.for_graph(graph))
+            monitor._timelines[graph] = Timeline.restore(graph, settings.for_graph(graph), saved)
+        return monitor
+
+    def _each(self, graph: str | None, step: Callable[[Timeline], list[tuple[int, Record]]]) -> list[Record]:
+        chosen = [timeline for name, timeline in self._timelines.items() if graph in (None, name)]
+        return [record for timeline in chosen for _, record in step(timeline)]
+
+    def _turn_away(self, batch: EdgeBatch, row: int) -> Record:
+        calendar = self.settings.calendar()
+        index = calendar.index(int(batch.time[row]))
+        span = Span.between(batch.graph[row], calendar.start(index), calendar.start(index + 1))
+        message = f"there are {self.settings.max_graphs:,} graphs already; raise --max-graphs"
+        return self._turned_away.reject("graph_limit", message, span, batch, row)
+
+
+def _by_graph(batch: EdgeBatch) -> Iterator[tuple[str, range | Ints, EdgeBatch]]:
+    """Each graph's rows and events, in the order in which the graphs first appear."""
+    if not len(batch):
+        return
+    if len(batch.graph.values) == 1:
+        yield batch.graph.values[0], range(len(batch)), batch
+        return
+    order = np.argsort(batch.graph.codes, kind="stable")
+    groups = np.split(order, np.diff(batch.graph.codes[order]).nonzero()[0] + 1)
+    for rows in sorted(groups, key=lambda rows: rows[0]):
+        yield batch.graph[rows[0]], rows, batch.take(rows)
+
+
+def warm_up(settings: Settings) -> None:
+    """Compiles, or loads, the kernels that these settings need, by playing a few windows."""
+    for own in {repr(own): own for own in map(settings.for_graph, ["", *settings.graphs])}.values():
+        lifetime = {1: "window", None: "forever"}.get(own.lifetime_windows(), "2s")
+        brief = replace(own, window="1s", grace="0s", lifetime=lifetime, tau=1, ell=1, max_vertices=1000)
+        monitor = Monitor(brief)
+        for second, size in enumerate((3, 4, 3, 80, 3, 3)):
+            pairs = [(a, b) for a in range(size) for b in range(a + 1, min(size, a + 4))]
+            src, dst = zip(*pairs * 3, strict=True)
+            monitor.update(EdgeBatch(time=[second] * len(src), src=src, dst=dst))
+        Monitor.restore(brief, monitor.state()).flush()

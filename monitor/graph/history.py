@@ -1,0 +1,104 @@
+"""The graphs of the last windows as one graph, each edge with a bit mask of the windows that held it."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.arrays import Bools, Floats, Ids, Ints
+from monitor.graph.rows import Rows, mark_ends, padded_starts, renumbered
+from monitor.graph.snapshot import Snapshot
+from monitor.jit import kernel
+from monitor.state import State
+
+Masks: TypeAlias = NDArray[np.uint32]
+WORD_BITS = 32
+
+
+class Layers(NamedTuple):
+    """Sorted rows, in which a weighted edge has one entry for each weight that it has had."""
+
+    starts: Ints
+    targets: Ids
+    weights: Floats  # empty if edges are counted
+    masks: Masks
+    depth: int  # windows held; the bits are a ring
+    newest: int  # the bit of the newest window
+
+
+class EdgeHistory:
+    def __init__(self, depth: int, *, weighted: bool) -> None:
+        self._weighted = weighted
+        self._pushed = 0
+        masks = np.zeros((0, -(-depth // WORD_BITS)), np.uint32)
+        self.layers = Layers(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0), masks, depth, 0)
+
+    @property
+    def is_full(self) -> bool:
+        return self._pushed >= self.layers.depth
+
+    def push(self, graph: Snapshot) -> None:
+        """Adds a window, in place of the oldest."""
+        old = self.layers._replace(starts=padded_starts(self.layers.starts, graph.vertex_count))
+        room = len(old.targets) + len(graph.targets)
+        new = Layers(
+            starts=np.zeros(graph.vertex_count + 1, np.int64),
+            targets=np.empty(room, np.int32),
+            weights=np.empty(room * self._weighted),
+            masks=np.empty((room, old.masks.shape[1]), np.uint32),
+            depth=old.depth,
+            newest=self._pushed % old.depth,
+        )
+        used = _merge(old, graph.starts, graph.targets, graph.weights, new)
+        self.layers = new._replace(
+            targets=new.targets[:used], weights=new.weights[:used], masks=new.masks[:used]
+        )
+        self._pushed += 1
+
+    def mark_in_use(self, in_use: Bools) -> None:
+        mark_ends(Rows(self.layers.starts, self.layers.targets), in_use)
+
+    def renumber(self, new_id: Ids) -> None:
+        starts, targets = renumbered(Rows(self.layers.starts, self.layers.targets), new_id)
+        self.layers = self.layers._replace(starts=starts, targets=targets)
+
+    def state(self) -> State:
+        arrays = {name: getattr(self.layers, name) for name in ("starts", "targets", "weights", "masks")}
+        return {"pushed": self._pushed, "layers": arrays}
+
+    def restore(self, state: State) -> None:
+        self._pushed = state["pushed"]
+        self.layers = self.layers._replace(**{name: array.copy() for name, array in state["layers"].items()})
+
+
+@kernel
+def _merge(old: Layers, starts: Ints, targets: Ids, weights: Floats, new: Layers) -> int:
+    weighted = len(new.weights) > 0
+    word, bit = new.newest // WORD_BITS, 1 << new.newest % WORD_BITS
+    used = 0
+    for vertex in range(len(starts) - 1):
+        entry, edge = old.starts[vertex], starts[vertex]
+        while entry < old.starts[vertex + 1] or edge < starts[vertex + 1]:
+            has_edge = edge < starts[vertex + 1]
+            if entry < old.starts[vertex + 1] and (not has_edge or old.targets[entry] <= targets[edge]):
+                target, weight = old.targets[entry], old.weights[entry] if weighted else 1.0
+                for column in range(old.masks.shape[1]):
+                    new.masks[used, column] = old.masks[entry, column]
+                entry += 1
+            else:
+                target, weight = targets[edge], weights[edge]
+                for column in range(old.masks.shape[1]):
+                    new.masks[used, column] = 0
+            new.masks[used, word] &= 0xFFFFFFFF ^ bit
+            if has_edge and targets[edge] == target and weights[edge] == weight:
+                new.masks[used, word] |= bit
+                edge += 1
+            new.targets[used] = target
+            if weighted:
+                new.weights[used] = weight
+            for column in range(old.masks.shape[1]):
+                if new.masks[used, column]:
+                    used += 1
+                    break
+        new.starts[vertex + 1] = used
+    return used

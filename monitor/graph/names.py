@@ -1,0 +1,154 @@
+"""Gives each vertex name a small integer, in order of first appearance."""
+
+import secrets
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Bytes, Ids, Ints, with_room
+from monitor.jit import kernel, prefetch
+from monitor.texts import Texts
+
+NO_ROOM = -1  # the id of a name that came after the limit was reached
+
+_MULTIPLIER = 0x2545F4914F6CDD1D
+_HASH_MASK = (1 << 62) - 1
+_ID_BITS = 31
+_ID_MASK = (1 << _ID_BITS) - 1
+_LOOKAHEAD = 8
+# Outsiders choose the names. Ids do not depend on the hash, so a secret seed costs no determinism.
+_SEED = secrets.randbits(62)
+
+
+class _Table(NamedTuple):
+    data: Bytes
+    offsets: Ints
+    slots: Ints  # open addressing; a name's hash above its id + 1, or 0
+
+
+class VertexNames:
+    def __init__(self, limit: int, names: Texts | None = None) -> None:
+        self._limit = limit
+        self._table = _Table(np.zeros(256, np.uint8), np.zeros(33, np.int64), np.zeros(64, np.int64))
+        self._count = 0
+        if names is not None:
+            self._make_room(len(names), len(names.data))
+            self._add(names, np.arange(len(names), dtype=np.int32), len(names))
+
+    def __len__(self) -> int:
+        return self._count
+
+    @property
+    def texts(self) -> Texts:
+        """The names by id. Later names leave this view as it is."""
+        return Texts(self._table.data, self._table.offsets[: self._count + 1])
+
+    def ids(self, names: Texts, codes: Ids) -> Ids:
+        """The id of each `names[code]`; new names get the next ones."""
+        if len(names) > len(codes) // 2:
+            return self._add(names, codes, self._limit)
+        # Most codes are repeats, so each distinct one is looked up once.
+        rank = np.zeros(len(names), np.int32)
+        distinct = np.empty(len(names), np.int32)
+        count = _list_distinct(codes, rank, distinct)
+        rank[distinct[:count]] = self._add(names, distinct[:count], self._limit)
+        return rank.take(codes)
+
+    def _add(self, names: Texts, codes: Ids, limit: int) -> Ids:
+        hashes = np.empty(len(codes), np.int32)
+        _hash_names(names.data, names.offsets, codes, _SEED, hashes)
+        ids = np.empty(len(codes), np.int32)
+        done = 0
+        while True:
+            done, self._count = _intern(
+                self._table, self._count, limit, names.data, names.offsets, codes, hashes, done, ids
+            )
+            if done == len(codes):
+                return ids
+            self._make_room(1, int(names.offsets[codes[done] + 1] - names.offsets[codes[done]]))
+
+    def _make_room(self, names: int, name_bytes: int) -> None:
+        data, offsets, slots = self._table
+        if 2 * (self._count + names) > len(slots):
+            slots = np.zeros(1 << (2 * (self._count + names)).bit_length(), np.int64)
+            _rehash(self._table.slots, slots)
+        self._table = _Table(
+            with_room(data, int(offsets[self._count]) + name_bytes),
+            with_room(offsets, self._count + names + 1),
+            slots,
+        )
+
+
+@kernel
+def _list_distinct(codes: Ids, seen: Ids, distinct: Ids) -> int:
+    count = 0
+    for row in range(len(codes)):
+        if not seen[codes[row]]:
+            seen[codes[row]] = 1
+            distinct[count] = codes[row]
+            count += 1
+    return count
+
+
+@kernel
+def _hash_names(data: Bytes, offsets: Ints, codes: Ids, seed: int, hashes: Ids) -> None:
+    for row in range(len(codes)):
+        prefetch(offsets, codes[min(row + 2 * _LOOKAHEAD, len(codes) - 1)])
+        prefetch(data, offsets[codes[min(row + _LOOKAHEAD, len(codes) - 1)]])
+        mixed = seed
+        for at in range(offsets[codes[row]], offsets[codes[row] + 1]):
+            mixed = ((mixed ^ (mixed >> 29) ^ int(data[at])) * _MULTIPLIER) & _HASH_MASK
+        hashes[row] = mixed >> _ID_BITS
+
+
+@kernel
+def _intern(
+    table: _Table,
+    count: int,
+    limit: int,
+    data: Bytes,
+    offsets: Ints,
+    codes: Ids,
+    hashes: Ids,
+    first: int,
+    ids: Ids,
+) -> tuple[int, int]:
+    """Fills `ids` from `first` on. Returns the row at which the table ran out of room, and its names."""
+    mask = len(table.slots) - 1
+    for row in range(first, len(codes)):
+        prefetch(table.slots, hashes[min(row + _LOOKAHEAD, len(codes) - 1)] & mask)
+        start = offsets[codes[row]]
+        length = offsets[codes[row] + 1] - start
+        slot = hashes[row] & mask
+        while table.slots[slot]:
+            known = (table.slots[slot] & _ID_MASK) - 1
+            if table.slots[slot] >> _ID_BITS == hashes[row]:
+                stored = table.offsets[known]
+                same = 0
+                if table.offsets[known + 1] - stored == length:
+                    while same < length and table.data[stored + same] == data[start + same]:
+                        same += 1
+                    if same == length:
+                        break
+            slot = (slot + 1) & mask
+        if not table.slots[slot] and count < limit:
+            end = table.offsets[count]
+            if 2 * count >= mask or count + 1 == len(table.offsets) or end + length > len(table.data):
+                return row, count
+            for at in range(length):
+                table.data[end + at] = data[start + at]
+            count += 1
+            table.offsets[count] = end + length
+            table.slots[slot] = int(hashes[row]) << _ID_BITS | count
+        ids[row] = (table.slots[slot] & _ID_MASK) - 1
+    return len(codes), count
+
+
+@kernel
+def _rehash(old: Ints, new: Ints) -> None:
+    for at in range(len(old)):
+        if old[at]:
+            slot = (old[at] >> _ID_BITS) & (len(new) - 1)
+            while new[slot]:
+                slot = (slot + 1) & (len(new) - 1)
+            new[slot] = old[at]

@@ -1,0 +1,43 @@
+"""Compressed sparse rows, and what keeps them in step with the vertex ids."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Bools, Ids, Ints
+from monitor.jit import helper
+
+
+class Rows(NamedTuple):
+    """Vertex `v` has the neighbours `targets[starts[v] : starts[v + 1]]`, in order."""
+
+    starts: Ints
+    targets: Ids
+
+
+@helper
+def first_at_least(values: Ids, low: int, high: int, wanted: int) -> int:
+    """Bisects `values[low:high]`."""
+    while low < high:
+        middle = (low + high) >> 1
+        if values[middle] < wanted:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+def padded_starts(starts: Ints, vertex_count: int) -> Ints:
+    """With empty rows for the vertices that came later."""
+    return np.concatenate((starts, np.full(vertex_count + 1 - len(starts), starts[-1])))
+
+
+def mark_ends(rows: Rows, in_use: Bools) -> None:
+    in_use[: len(rows.starts) - 1] |= np.diff(rows.starts) > 0
+    in_use[rows.targets] = True
+
+
+def renumbered(rows: Rows, new_id: Ids) -> Rows:
+    """Without the forgotten vertices, which have no edges."""
+    kept = np.append(new_id[: len(rows.starts) - 1] >= 0, True)
+    return Rows(rows.starts[kept], new_id[rows.targets])

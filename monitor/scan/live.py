@@ -1,0 +1,106 @@
+"""The live graph together with the locality statistics that are kept current on it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from monitor.arrays import Bools, Floats, Ids, Ints, with_room
+from monitor.graph.amounts import to_floats
+from monitor.graph.expiry import PAYLOAD_COLUMNS, Expiry
+from monitor.graph.live import LiveGraph
+from monitor.scan.psi import Locality, Tallies
+from monitor.scan.updates import Events, Rules, apply_events, expire
+from monitor.settings import Settings
+from monitor.state import State
+
+
+class LiveStatistics:
+    def __init__(self, settings: Settings, localities: Sequence[Locality]) -> None:
+        self._lifetime = settings.lifetime_windows()
+        sliding = self._lifetime not in (1, None)
+        self._rules = Rules(settings.direction != "none", settings.weighted, sliding, settings.max_edges)
+        self.graph = LiveGraph(
+            directed=self._rules.directed, weighted=settings.weighted, extra_columns=PAYLOAD_COLUMNS * sliding
+        )
+        self._expiry = Expiry(self._lifetime or 0, weighted=settings.weighted)
+        self._column_of = {locality: column for column, locality in enumerate(sorted(set(localities)))}
+        columns = len(self._column_of)
+        self._tallies = Tallies(
+            localities=np.array(list(self._column_of), np.int64).reshape(columns, len(Locality._fields)),
+            values=np.zeros((0, columns, 2), np.int64),
+            limits=np.full((1, columns), np.inf),
+            tripped=np.zeros(1, np.int64),
+            common=np.zeros((0, 2), np.int64),
+        )
+
+    def values(self, locality: Locality) -> Floats:
+        """The statistic now, by vertex."""
+        return to_floats(self._tallies.values[: self.graph.vertex_count, self._column_of[locality]])
+
+    def set_limits(self, limits: Sequence[tuple[Locality, Floats]]) -> None:
+        """Makes `apply` pause when a value rises above a limit. A column's last limit serves later vertices."""
+        table = np.full((max((len(column) for _, column in limits), default=1), len(self._column_of)), np.inf)
+        for locality, column in limits:
+            target = table[:, self._column_of[locality]]
+            np.minimum(target[: len(column)], column, out=target[: len(column)])
+            np.minimum(target[len(column) :], column[-1], out=target[len(column) :])
+        self._tallies = self._tallies._replace(limits=table)
+
+    def apply(self, events: Events, vertex_count: int) -> Iterator[int]:
+        """Applies the events, pausing after each one that trips a limit to yield its row."""
+        self._extend_to(vertex_count)
+        if self._rules.sliding:
+            self._expiry.make_room(len(events.ends))
+        row = 0
+        while row < len(events.ends):
+            row = apply_events(
+                self.graph.adjacency, self._tallies, self._expiry.journal, self._rules, events, row
+            )
+            if self._tallies.tripped[0]:
+                self._tallies.tripped[0] = 0
+                yield row - 1
+            elif row < len(events.ends):
+                self.graph.repack()
+
+    def close_window(self) -> None:
+        """Removes the edges whose lifetime ends with the window."""
+        if self._lifetime == 1:
+            self.graph.clear()
+            self._tallies.values[: self.graph.vertex_count] = 0
+        elif self._rules.sliding:
+            entries, number = self._expiry.close_window()
+            row = 0
+            while row < len(entries):
+                row = expire(self.graph.adjacency, self._tallies, self._rules, entries, number, row)
+                if row < len(entries):
+                    self.graph.repack()
+
+    def mark_in_use(self, in_use: Bools) -> None:
+        in_use |= self.graph.has_edges()
+        self._expiry.mark_in_use(in_use)
+
+    def renumber(self, new_id: Ids) -> None:
+        self.graph.renumber(new_id)
+        self._expiry.renumber(new_id)
+        self._adopt(self._tallies.values[: len(new_id)][new_id >= 0])
+
+    def state(self) -> State:
+        return {
+            "graph": self.graph.state(),
+            "expiry": self._expiry.state(),
+            "values": self._tallies.values[: self.graph.vertex_count].copy(),
+        }
+
+    def restore(self, state: State) -> None:
+        self.graph.restore(state["graph"])
+        self._expiry.restore(state["expiry"])
+        self._adopt(state["values"].copy())
+
+    def _extend_to(self, vertex_count: int) -> None:
+        self.graph.extend_to(vertex_count)
+        if vertex_count > len(self._tallies.values):
+            self._adopt(with_room(self._tallies.values, vertex_count))
+
+    def _adopt(self, values: Ints) -> None:
+        # Only the part of the scratch that an intersection reaches ever takes memory.
+        self._tallies = self._tallies._replace(values=values, common=np.empty((len(values), 2), np.int64))
