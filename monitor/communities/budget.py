@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Ids, Ints
-from monitor.jit import helper
 
 # A step is about one word read from memory. These prices follow what each thing takes in time and in bytes.
 CLIQUE_STEPS = 100
@@ -21,25 +20,13 @@ class OutOfStepsError(Exception):
 
 
 class Output(NamedTuple):
-    """Where a kernel writes its results and counts its steps."""
+    """Where a kernel writes its results and counts its steps. It stops when it has none left."""
 
     values: Ids
-    length: Ints  # one cell; it counts on when `values` is full
-    steps_left: Ints  # one cell
+    tally: Ints
 
 
-@helper
-def write(output: Output, value: int) -> None:
-    if output.length[0] < len(output.values):
-        output.values[output.length[0]] = value
-    output.length[0] += 1
-
-
-@helper
-def spend(output: Output, steps: int) -> bool:
-    """Whether the steps were there to spend."""
-    output.steps_left[0] -= steps
-    return bool(output.steps_left[0] >= 0)
+LENGTH, STEPS_LEFT = range(2)  # the tally's cells; the length counts on when `values` is full
 
 
 class Budget:
@@ -61,10 +48,9 @@ class Budget:
 
         Room is thus made only for results that the budget has paid for.
         """
-        counters = np.array([0, self.steps_left], np.int64)
-        output = Output(np.empty(room, np.int32), counters[:1], counters[1:])
+        output = Output(np.empty(room, np.int32), np.array([0, self.steps_left], np.int64))
         search(output)
-        length, steps_left = counters.tolist()
+        length, steps_left = output.tally.tolist()
         if length > room and steps_left >= 0:
             return self.collect(search, length)
         self.spend(self.steps_left - steps_left)

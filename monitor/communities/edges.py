@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Ids, Ints
+from monitor.communities.grouping import group
 from monitor.graph.snapshot import Snapshot
-from monitor.jit import helper, kernel
+from monitor.jit import helper
 
 # An edge is one integer, with its smaller end in the upper half. Lists of edges are sorted.
 _HALF = 32
@@ -27,16 +28,19 @@ def ends(edge: int) -> tuple[int, int]:
 
 @helper
 def degree(graph: Adjacency, vertex: int) -> int:
-    return int(graph.starts[vertex + 1] - graph.starts[vertex])
+    count: int = graph.starts[vertex + 1] - graph.starts[vertex]
+    return count
 
 
 def undirected_edges(snapshot: Snapshot, min_weight: float) -> Ints:
     """The pairs whose weight, summed over both directions, is at least `min_weight`."""
-    edges = np.empty(snapshot.starts[-1], np.int64)
-    _pack(snapshot.starts, snapshot.targets, edges)
-    weights = snapshot.weights[: len(edges)]
+    starts = snapshot.starts
+    targets, weights = snapshot.targets[: starts[-1]], snapshot.weights[: starts[-1]]
+    edges: Ints = np.arange(0, snapshot.vertex_count << _HALF, 1 << _HALF).repeat(starts[1:] - starts[:-1])
+    edges |= targets
     if not snapshot.directed:
         return edges[weights >= min_weight] if min_weight else edges
+    np.minimum(edges, _reversed(edges), out=edges)
     if min_weight:
         pairs, pair_of = np.unique(edges, return_inverse=True)
         return pairs[np.bincount(pair_of, weights) >= min_weight]
@@ -48,40 +52,16 @@ def undirected_edges(snapshot: Snapshot, min_weight: float) -> Ints:
 
 def adjacency(edges: Ints, vertex_count: int) -> Adjacency:
     """Both directions of each edge, with every row sorted."""
-    starts = np.zeros(vertex_count + 2, np.int64)
-    neighbours = np.empty(2 * len(edges), np.int32)
-    _fill_rows(edges, starts, neighbours)
-    return Adjacency(starts[:-1], neighbours)
+    return Adjacency(*group(edges.view(np.int32), _reversed(edges).view(np.int32), vertex_count))
 
 
 def vertices_of(edges: Ints) -> Ids:
-    return np.bincount(np.concatenate([edges >> _HALF, edges & _LOWER_HALF])).nonzero()[0].astype(np.int32)
+    return np.bincount(edges.view(np.int32)).nonzero()[0].astype(np.int32)
 
 
 def renumbered_edges(edges: Ints, new_id: Ids) -> Ints:
-    return new_id[edges >> _HALF].astype(np.int64) << _HALF | new_id[edges & _LOWER_HALF]
+    return new_id[edges.view(np.int32)].view(np.int64)
 
 
-@kernel
-def _pack(starts: Ints, targets: Ids, edges: Ints) -> None:
-    for source in range(len(starts) - 1):
-        for entry in range(starts[source], starts[source + 1]):
-            target = np.int64(targets[entry])
-            edges[entry] = source << _HALF | target if source < target else target << _HALF | source
-
-
-@kernel
-def _fill_rows(edges: Ints, starts: Ints, neighbours: Ids) -> None:
-    """`starts[v + 1]` serves as row v's cursor, and so ends up as the start of the next row."""
-    for index in range(len(edges)):
-        low, high = ends(edges[index])
-        starts[low + 2] += 1
-        starts[high + 2] += 1
-    for vertex in range(2, len(starts)):
-        starts[vertex] += starts[vertex - 1]
-    for index in range(len(edges)):
-        low, high = ends(edges[index])
-        neighbours[starts[low + 1]] = high
-        neighbours[starts[high + 1]] = low
-        starts[low + 1] += 1
-        starts[high + 1] += 1
+def _reversed(edges: Ints) -> Ints:
+    return edges << _HALF | edges >> _HALF

@@ -4,28 +4,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Bools, Ids, Ints
-from monitor.communities.budget import LINK_STEPS, Budget, Output, spend, write
+from monitor.arrays import Ids, Ints
+from monitor.communities.budget import LENGTH, LINK_STEPS, STEPS_LEFT, Budget, Output
 from monitor.communities.cliques import Cliques
+from monitor.communities.grouping import group
 from monitor.jit import helper, kernel
 
-_SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)
-_HALF_WORD = np.uint64(32)
+_SCRAMBLER = np.int64(0x2545F4914F6CDD1D)
 
 
 class _Index(NamedTuple):
-    """For each vertex, the cliques that hold it."""
+    """Vertex `v` is in `cliques[starts[v] : starts[v + 1]]`."""
 
     starts: Ints
     cliques: Ids
-    sketches: Ints  # of those cliques
+    sketches: Ints  # of those cliques: bit v % 64 for each member v, so a subset has no bit of its own
 
 
 def first_equal(cliques: Cliques, vertex_count: int) -> Ids:
     """For each clique, the position of the first with the same members: its own, if none comes before."""
     firsts = np.empty(cliques.total, np.int32)
     table = np.full(2 << cliques.total.bit_length(), -1, np.int32)
-    _find_equals(cliques, table, np.zeros(vertex_count, np.bool_), firsts)
+    scrambled = cliques.members * _SCRAMBLER + _SCRAMBLER
+    scrambled ^= scrambled >> 32
+    slots = np.add.reduceat(scrambled, cliques.starts[:-1]) * _SCRAMBLER >> 32 & (len(table) - 1)
+    _find_equals(cliques, slots, table, np.full(vertex_count, -1, np.int32), firsts)
     return firsts
 
 
@@ -37,113 +40,75 @@ def nested_pairs(inner: Cliques, outer: Cliques, vertex_count: int, budget: Budg
     """
     if not inner.total or not outer.total:
         return np.empty(0, np.int32), np.empty(0, np.int32)
-    entries = len(outer.members)
-    index = _Index(
-        np.zeros(vertex_count + 2, np.int64), np.empty(entries, np.int32), np.empty(entries, np.int64)
-    )
-    _fill_index(outer, int(inner.sizes().min()), index)
-    marks = np.zeros(vertex_count, np.bool_)
-    pairs = budget.collect(lambda output: _find_nested(inner, outer, index, marks, output), 4 * entries)
+    index = _index(outer, int(inner.sizes().min()), vertex_count)
+
+    def search(output: Output) -> None:
+        _find_nested(inner, outer, index, np.full(vertex_count, -1, np.int32), output)
+
+    pairs = budget.collect(search, room=4 * len(outer.members))
     return pairs[0::2], pairs[1::2]
 
 
-@helper
-def _size(cliques: Cliques, clique: int) -> int:
-    return int(cliques.starts[clique + 1] - cliques.starts[clique])
+def _index(cliques: Cliques, larger_than: int, vertex_count: int) -> _Index:
+    sizes = cliques.sizes()
+    owners = np.arange(cliques.total, dtype=np.int32).repeat(sizes)
+    is_indexed = (sizes > larger_than).repeat(sizes)
+    starts, holders = group(cliques.members[is_indexed], owners[is_indexed], vertex_count)
+    bits = np.left_shift(1, cliques.members & 63, dtype=np.int64)
+    return _Index(starts, holders, np.bitwise_or.reduceat(bits, cliques.starts[:-1])[holders])
 
 
 @helper
-def _sketch(cliques: Cliques, clique: int) -> int:
-    """A bit for each member. A subset has no bit that its superset lacks."""
-    sketch = 0
-    for entry in range(cliques.starts[clique], cliques.starts[clique + 1]):
-        sketch |= np.int64(1) << (cliques.members[entry] & 63)
-    return sketch
-
-
-@helper
-def _flip_marks(cliques: Cliques, clique: int, marks: Bools) -> None:
-    for entry in range(cliques.starts[clique], cliques.starts[clique + 1]):
-        marks[cliques.members[entry]] = not marks[cliques.members[entry]]
-
-
-@helper
-def _marked(cliques: Cliques, clique: int, marks: Bools) -> int:
-    count = 0
-    for entry in range(cliques.starts[clique], cliques.starts[clique + 1]):
-        count += int(marks[cliques.members[entry]])
+def _members_marked(cliques: Cliques, clique: int, marks: Ids, mark: int) -> int:
+    entry, count = cliques.starts[clique], 0
+    while entry < cliques.starts[clique + 1]:
+        count += 1 if marks[cliques.members[entry]] == mark else 0
+        entry += 1
     return count
 
 
 @kernel
-def _find_equals(cliques: Cliques, table: Ids, marks: Bools, firsts: Ids) -> None:
+def _find_equals(cliques: Cliques, slots: Ints, table: Ids, marks: Ids, firsts: Ids) -> None:
+    starts, members = cliques
     for clique in range(len(firsts)):
-        digest, size = np.uint64(0), _size(cliques, clique)
-        for entry in range(cliques.starts[clique], cliques.starts[clique + 1]):
-            scrambled = np.uint64(cliques.members[entry] + 1) * _SCRAMBLER
-            digest += (scrambled ^ scrambled >> _HALF_WORD) * _SCRAMBLER
-        slot = np.int64(digest >> _HALF_WORD) & (len(table) - 1)
-        _flip_marks(cliques, clique, marks)
+        slot, size = slots[clique], starts[clique + 1] - starts[clique]
+        for entry in range(starts[clique], starts[clique + 1]):
+            marks[members[entry]] = clique
         while table[slot] >= 0:
             other = np.int64(table[slot])
-            if _size(cliques, other) == size and _marked(cliques, other, marks) == size:
+            if starts[other + 1] - starts[other] == size == _members_marked(cliques, other, marks, clique):
                 break
             slot = (slot + 1) & (len(table) - 1)
-        _flip_marks(cliques, clique, marks)
         if table[slot] < 0:
             table[slot] = clique
         firsts[clique] = table[slot]
 
 
 @kernel
-def _fill_index(cliques: Cliques, larger_than: int, index: _Index) -> None:
-    for clique in range(len(cliques.starts) - 1):
-        if _size(cliques, clique) > larger_than:
-            for entry in range(cliques.starts[clique], cliques.starts[clique + 1]):
-                index.starts[cliques.members[entry] + 2] += 1
-    for vertex in range(2, len(index.starts)):
-        index.starts[vertex] += index.starts[vertex - 1]
-    for clique in range(len(cliques.starts) - 1):
-        if _size(cliques, clique) > larger_than:
-            sketch = _sketch(cliques, clique)
-            for entry in range(cliques.starts[clique], cliques.starts[clique + 1]):
-                cursor = cliques.members[entry] + 1
-                index.cliques[index.starts[cursor]] = clique
-                index.sketches[index.starts[cursor]] = sketch
-                index.starts[cursor] += 1
-
-
-@helper
-def _representative(cliques: Cliques, clique: int, index: _Index) -> int:
-    """The member that the fewest indexed cliques hold, or -1 if there is one that none holds."""
-    best, fewest = -1, len(index.cliques) + 1
-    for entry in range(cliques.starts[clique], cliques.starts[clique + 1]):
-        member = cliques.members[entry]
-        count = index.starts[member + 1] - index.starts[member]
-        if count == 0:
-            return -1
-        if count < fewest:
-            best, fewest = member, count
-    return best
-
-
-@kernel
-def _find_nested(inner: Cliques, outer: Cliques, index: _Index, marks: Bools, output: Output) -> None:
-    for clique in range(len(inner.starts) - 1):
-        member = _representative(inner, clique, index)
-        if member < 0:
-            continue
-        if not spend(output, index.starts[member + 1] - index.starts[member]):
+def _find_nested(inner: Cliques, outer: Cliques, index: _Index, marks: Ids, output: Output) -> None:
+    (starts, members), (pairs, tally) = inner, output
+    for clique in range(len(starts) - 1):
+        first, fewest, sketch = 0, len(index.cliques), 0  # the representative's part of the index
+        for entry in range(starts[clique], starts[clique + 1]):
+            member = members[entry]
+            marks[member] = clique
+            sketch |= np.int64(1) << (member & 63)
+            if index.starts[member + 1] - index.starts[member] < fewest:
+                first, fewest = index.starts[member], index.starts[member + 1] - index.starts[member]
+                if fewest == 0:
+                    break
+        tally[STEPS_LEFT] -= fewest
+        if tally[STEPS_LEFT] < 0:
             return
-        size, sketch = _size(inner, clique), _sketch(inner, clique)
-        _flip_marks(inner, clique, marks)
-        for entry in range(index.starts[member], index.starts[member + 1]):
+        size = starts[clique + 1] - starts[clique]
+        for entry in range(first, first + fewest):
             if sketch & ~index.sketches[entry]:
                 continue
             other = np.int64(index.cliques[entry])
-            output.steps_left[0] -= _size(outer, other)
-            if _size(outer, other) > size and _marked(outer, other, marks) == size:
-                output.steps_left[0] -= LINK_STEPS
-                write(output, clique)
-                write(output, other)
-        _flip_marks(inner, clique, marks)
+            other_size = outer.starts[other + 1] - outer.starts[other]
+            tally[STEPS_LEFT] -= other_size
+            if other_size > size and _members_marked(outer, other, marks, clique) == size:
+                tally[STEPS_LEFT] -= LINK_STEPS
+                tally[LENGTH] += 2
+                if tally[LENGTH] <= len(pairs):
+                    pairs[tally[LENGTH] - 2], pairs[tally[LENGTH] - 1] = clique, other

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Ids, Ints
-from monitor.communities.budget import Budget, Output, spend
+from monitor.communities.budget import STEPS_LEFT, Budget, Output
 from monitor.communities.cliques import Cliques
 from monitor.communities.edges import adjacency
-from monitor.communities.search import Workspace, close_columns, extend, join, open_columns, words_for
+from monitor.communities.grouping import group
+from monitor.communities.search import MEMBER, Workspace, extend, join, words_for
 from monitor.jit import helper, kernel, prefetch
 
 _ROW_STEPS = 4  # for reaching a row, which is seldom in the cache
@@ -25,40 +26,44 @@ class _Ordered(NamedTuple):
     starts: Ints
     middles: Ints
     neighbours: Ids
-    order: Ids
 
 
 def list_cliques(edges: Ints, vertex_count: int, min_size: int, budget: Budget) -> Cliques:
     if len(edges) < min_size * (min_size - 1) // 2:
         return Cliques.none()
     starts, neighbours = adjacency(edges, vertex_count)
-    degrees = starts[1:] - starts[:-1]
-    graph = _Ordered(starts, np.empty(vertex_count, np.int64), neighbours, np.empty(vertex_count, np.int32))
-    degree_ends = np.bincount(degrees).cumsum()
-    _order_by_degeneracy(graph, degrees.astype(np.int32), degree_ends, np.empty(vertex_count, np.int32))
+    degrees = (starts[1:] - starts[:-1]).astype(np.int32)
+    graph = _Ordered(starts, np.empty(vertex_count, np.int64), neighbours)
+    order = _degeneracy_order(graph, degrees)
 
     later = graph.middles - starts[:-1]
-    matrix_words = int(((degrees + 1) * ((later + 63) >> 6)).max())
+    matrix_words = int((degrees * ((later + 63) >> 6)).max())
     budget.require(matrix_words * _STEPS_PER_MATRIX_WORD)
-    work = Workspace.sized(vertex_count, int(later.max()), len(degree_ends), matrix_words)
+    work = Workspace.sized(vertex_count, int(later.max()), int(degrees.max()), matrix_words)
 
     def search(output: Output) -> None:
-        _search_roots(graph, work, np.zeros(vertex_count, np.bool_), min_size, output)
+        _search_roots(graph, order, work, np.zeros(vertex_count, np.bool_), min_size, output)
 
     return Cliques.unpack(budget.collect(search, room=8 * len(edges)))
 
 
+def _degeneracy_order(graph: _Ordered, degrees: Ids) -> Ids:
+    """The order of the vertices. Also divides each row of `graph` by it."""
+    vertices = np.arange(len(degrees), dtype=np.int32)
+    bounds, order = group(degrees, vertices, int(degrees.max()) + 1)
+    places = np.empty_like(order)
+    places[order] = vertices
+    _peel(graph, degrees.copy(), bounds, order, places)
+    return order
+
+
 @kernel
-def _order_by_degeneracy(graph: _Ordered, degrees: Ids, bounds: Ints, places: Ids) -> None:
+def _peel(graph: _Ordered, degrees: Ids, bounds: Ints, order: Ids, places: Ids) -> None:
     """Takes away a vertex of least degree, again and again (Batagelj and Zaveršnik 2003).
 
-    `bounds[d]` comes in as the end of the vertices of degree d in the order, and becomes their start.
+    The vertices that have degree d among those left start at `bounds[d]` in the order.
     """
-    order, neighbours = graph.order, graph.neighbours
-    for vertex in range(len(order)):
-        bounds[degrees[vertex]] -= 1
-        places[vertex] = bounds[degrees[vertex]]
-        order[places[vertex]] = vertex
+    neighbours = graph.neighbours
     for place in range(len(order)):
         vertex = order[place]
         middle = graph.starts[vertex]
@@ -80,62 +85,60 @@ def _order_by_degeneracy(graph: _Ordered, degrees: Ids, bounds: Ints, places: Id
 
 
 @kernel
-def _search_roots(graph: _Ordered, work: Workspace, is_covered: Bools, min_size: int, output: Output) -> None:
-    for place in range(len(graph.order)):
-        root = graph.order[place]
-        count = graph.middles[root] - graph.starts[root]
+def _search_roots(
+    graph: _Ordered, order: Ids, work: Workspace, is_covered: Bools, min_size: int, output: Output
+) -> None:
+    starts, middles, neighbours = graph
+    for place in range(len(order)):
+        root = np.int64(order[place])
+        count = middles[root] - starts[root]
         if count + 1 < min_size or is_covered[root]:
             continue
-        if not spend(output, count * words_for(count)):
-            return
         for column in range(count):
-            work.candidates[column] = graph.neighbours[graph.starts[root] + column]
-            prefetch(graph.neighbours, graph.starts[work.candidates[column]])
-        open_columns(work, count)
-        if _join_candidates(graph, work, count, is_covered, output) or min_size == 2:
-            outsiders = _join_outsiders(graph, work, count, root, min_size, output)
-            work.clique[0] = root
-            extend(work, np.int64(1), count, outsiders, min_size, output)
-        close_columns(work, count)
+            vertex = neighbours[starts[root] + column]
+            work.candidates[column] = vertex
+            work.column_of[vertex] = column
+            prefetch(neighbours, starts[vertex])
+        row_count = _fill_matrix(graph, work, root, is_covered, min_size, output.tally)
+        if row_count:
+            work.stack[0, MEMBER] = root
+            extend(work, np.int64(1), count, row_count, min_size, output)
+        for column in range(count):
+            work.column_of[work.candidates[column]] = -1
+        if output.tally[STEPS_LEFT] < 0:
+            return
 
 
 @helper
-def _join_candidates(graph: _Ordered, work: Workspace, count: int, is_covered: Bools, output: Output) -> bool:
-    """Fills in the candidates' rows. Gives whether any two are joined."""
-    words, any_joined = words_for(count), False
-    for row in range(count):
-        vertex = work.candidates[row]
-        later, joined = graph.middles[vertex] - graph.starts[vertex], 0
-        for entry in range(graph.starts[vertex], graph.middles[vertex]):
-            column = np.int64(work.column_of[graph.neighbours[entry]])
-            if column >= 0:
-                join(work, words, row, column)
-                join(work, words, column, row)
-                joined += 1
-        if joined == later:
-            is_covered[vertex] = True  # this root would extend any clique that has that one as its root
-        any_joined |= joined > 0
-        output.steps_left[0] -= _ROW_STEPS + later + joined
-    return any_joined
-
-
-@helper
-def _join_outsiders(
-    graph: _Ordered, work: Workspace, count: int, root: int, min_size: int, output: Output
+def _fill_matrix(
+    graph: _Ordered, work: Workspace, root: int, is_covered: Bools, min_size: int, tally: Ints
 ) -> int:
-    """Adds a row for each earlier neighbour that could extend a large enough clique. Gives their number."""
-    words, outsiders = words_for(count), 0
-    for earlier in range(graph.middles[root], graph.starts[root + 1]):
-        vertex, row, joined = graph.neighbours[earlier], count + outsiders, 0
-        for word in range(words):
-            work.matrix[row * words + word] = 0
-        for entry in range(graph.starts[vertex], graph.middles[vertex]):
-            column = np.int64(work.column_of[graph.neighbours[entry]])
+    """Gives a row to each of the root's neighbours that matters, and returns their number.
+
+    The later ones are the candidates. Two are joined through the later list of whichever comes first.
+    """
+    (starts, middles, neighbours), matrix = graph, work.matrix
+    count = middles[root] - starts[root]
+    words, row_count, pairs = words_for(count), 0, 0
+    tally[STEPS_LEFT] -= (starts[root + 1] - starts[root]) * words
+    for word in range((starts[root + 1] - starts[root]) * words):
+        matrix[word] = 0
+    for row in range(starts[root + 1] - starts[root]):
+        if row == count and pairs + 2 < min_size:
+            return 0
+        vertex, joined = neighbours[starts[root] + row], 0
+        for entry in range(starts[vertex], middles[vertex]):
+            column = np.int64(work.column_of[neighbours[entry]])
             if column >= 0:
-                join(work, words, row, column)
                 joined += 1
-        if joined + 1 >= min_size:
-            work.outsiders[outsiders] = row
-            outsiders += 1
-        output.steps_left[0] -= _ROW_STEPS + words + graph.middles[vertex] - graph.starts[vertex]
-    return outsiders
+                join(matrix, words, row, column)
+                if row < count:
+                    join(matrix, words, column, row)
+        if joined == middles[vertex] - starts[vertex]:
+            is_covered[vertex] = True  # this root would extend any clique that has that one as its root
+        if row < count or joined + 1 >= min_size:
+            work.rows[row_count] = row
+            row_count += 1
+        pairs += joined
+        tally[STEPS_LEFT] -= _ROW_STEPS + middles[vertex] - starts[vertex] + joined
+    return row_count

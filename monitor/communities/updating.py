@@ -7,11 +7,11 @@ gained edge, and so lies among the common neighbours of its ends, or is a piece 
 import numpy as np
 
 from monitor.arrays import Bools, Ids, Ints
-from monitor.communities.budget import Budget, Output, spend
+from monitor.communities.budget import STEPS_LEFT, Budget, Output
 from monitor.communities.cliques import Cliques
 from monitor.communities.edges import Adjacency, degree, ends
 from monitor.communities.links import first_equal, nested_pairs
-from monitor.communities.search import Workspace, close_columns, extend, join, open_columns, words_for
+from monitor.communities.search import MEMBER, Workspace, extend, join, words_for
 from monitor.jit import helper, kernel
 
 # A larger neighbourhood counts as out of steps: listing afresh, in degeneracy order, suits it better.
@@ -31,7 +31,9 @@ def update_cliques(
 ) -> tuple[Bools, Cliques]:
     """Which of the `known` cliques have ended in `graph`, and the cliques that have begun."""
     vertex_count = len(graph.starts) - 1
-    work = Workspace.sized(vertex_count, _MOST_CANDIDATES, 0, _MOST_CANDIDATES * words_for(_MOST_CANDIDATES))
+    work = Workspace.sized(
+        vertex_count, _MOST_CANDIDATES, _MOST_CANDIDATES, _MOST_CANDIDATES * words_for(_MOST_CANDIDATES)
+    )
     ended = np.zeros(known.total, np.bool_)
 
     def search(output: Output) -> None:
@@ -76,7 +78,8 @@ def _are_joined(graph: Adjacency, one: int, other: int) -> bool:
         half = count >> 1
         first += half * (graph.neighbours[first + half] <= other)
         count -= half
-    return bool(count == 1 and graph.neighbours[first] == other)
+    is_there: bool = count == 1 and graph.neighbours[first] == other
+    return is_there
 
 
 @kernel
@@ -90,10 +93,11 @@ def _find_broken(
         start, end = known.starts[clique], known.starts[clique + 1]
         suspects = 0
         for entry in range(start, end):
-            suspects += int(lost_one[known.members[entry]])
+            suspects += 1 if lost_one[known.members[entry]] else 0
         if suspects < 2:
             continue
-        if not spend(output, suspects * (end - start + suspects * _LOOKUP_STEPS // 2)):
+        output.tally[STEPS_LEFT] -= suspects * (end - start + suspects * _LOOKUP_STEPS // 2)
+        if output.tally[STEPS_LEFT] < 0:
             return
         for entry in range(start, end):
             one = np.int64(known.members[entry])
@@ -123,12 +127,12 @@ def _search_changes(
         else:
             continue
         if count > _MOST_CANDIDATES:
-            output.steps_left[0] = -1
-        if not spend(output, count * words_for(count)):
+            output.tally[STEPS_LEFT] = -1
+        if output.tally[STEPS_LEFT] < 0:
             return
         if first + count >= min_size:
             _join_candidates(graph, work, count, output)
-            extend(work, first, count, np.int64(0), min_size, output)
+            extend(work, first, count, count, min_size, output)
 
 
 @helper
@@ -137,8 +141,8 @@ def _gather_common_neighbours(graph: Adjacency, edge: int, work: Workspace, outp
     one, other = ends(edge)
     if degree(graph, one) > degree(graph, other):
         one, other = other, one
-    work.clique[0], work.clique[1] = one, other
-    output.steps_left[0] -= degree(graph, one) * _LOOKUP_STEPS
+    work.stack[0, MEMBER], work.stack[1, MEMBER] = one, other
+    output.tally[STEPS_LEFT] -= degree(graph, one) * _LOOKUP_STEPS
     count = 0
     for entry in range(graph.starts[one], graph.starts[one + 1]):
         neighbour = np.int64(graph.neighbours[entry])
@@ -150,33 +154,37 @@ def _gather_common_neighbours(graph: Adjacency, edge: int, work: Workspace, outp
 
 @helper
 def _gather_members(known: Cliques, clique: int, work: Workspace) -> int:
-    count = known.starts[clique + 1] - known.starts[clique]
+    count: int = known.starts[clique + 1] - known.starts[clique]
     for column in range(count):
         work.candidates[column % _MOST_CANDIDATES] = known.members[known.starts[clique] + column]
-    return int(count)
+    return count
 
 
 @helper
 def _join_candidates(graph: Adjacency, work: Workspace, count: int, output: Output) -> None:
     """Fills in the matrix. A short row is scanned; a hub's is only searched."""
     words = words_for(count)
-    open_columns(work, count)
+    output.tally[STEPS_LEFT] -= count * words
+    for word in range(count * words):
+        work.matrix[word] = 0
     for row in range(count):
         vertex = np.int64(work.candidates[row])
+        work.rows[row] = work.column_of[vertex] = row
         if degree(graph, vertex) <= row * _LOOKUP_STEPS:
-            output.steps_left[0] -= degree(graph, vertex)
+            output.tally[STEPS_LEFT] -= degree(graph, vertex)
             for entry in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 column = np.int64(work.column_of[graph.neighbours[entry]])
                 if column >= 0:
-                    join(work, words, row, column)
-                    join(work, words, column, row)
+                    join(work.matrix, words, row, column)
+                    join(work.matrix, words, column, row)
         else:
-            output.steps_left[0] -= row * _LOOKUP_STEPS
+            output.tally[STEPS_LEFT] -= row * _LOOKUP_STEPS
             for column in range(row):
                 if _are_joined(graph, vertex, np.int64(work.candidates[column])):
-                    join(work, words, row, column)
-                    join(work, words, column, row)
-    close_columns(work, count)
+                    join(work.matrix, words, row, column)
+                    join(work.matrix, words, column, row)
+    for column in range(count):
+        work.column_of[work.candidates[column]] = -1
 
 
 @kernel
@@ -196,5 +204,6 @@ def _keep_maximal(found: Cliques, firsts: Ids, graph: Adjacency, is_kept: Bools,
             while entry < end and _are_joined(graph, witness, np.int64(found.members[entry])):
                 entry += 1
             is_kept[clique] = entry < end
-            if not spend(output, (entry - start + 1) * _LOOKUP_STEPS):
+            output.tally[STEPS_LEFT] -= (entry - start + 1) * _LOOKUP_STEPS
+            if output.tally[STEPS_LEFT] < 0:
                 return

@@ -1,0 +1,26 @@
+"""Values grouped by a small integer key, in linear time."""
+
+import numpy as np
+
+from monitor.arrays import Ids, Ints
+from monitor.jit import kernel
+
+
+def group(keys: Ids, values: Ids, key_count: int) -> tuple[Ints, Ids]:
+    """Where each key's values start, and the values by key. Those of one key keep their order."""
+    cursors = np.zeros(key_count + 2, np.int64)
+    grouped = np.empty_like(values)
+    _counting_sort(keys, values, cursors, grouped)
+    return cursors[:-1], grouped
+
+
+@kernel
+def _counting_sort(keys: Ids, values: Ids, cursors: Ints, grouped: Ids) -> None:
+    """The cursor of key k is at k + 1, and so ends up as the start of the next key."""
+    for index in range(len(keys)):
+        cursors[keys[index] + 2] += 1
+    for key in range(2, len(cursors)):
+        cursors[key] += cursors[key - 1]
+    for index in range(len(keys)):
+        grouped[cursors[keys[index] + 1]] = values[index]
+        cursors[keys[index] + 1] += 1
