@@ -1,0 +1,1 @@
+"""Turns files, growing logs and Kafka records into batches of edge events."""

@@ -1,0 +1,43 @@
+"""Lets a second core read on while the first works on what has been read."""
+
+from collections.abc import Generator, Iterator
+from queue import Queue
+from threading import Event, Thread
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+_DEPTH = 2
+
+
+def ahead(items: Iterator[Item]) -> Generator[Item, None, None]:
+    """The same items. After the first, a thread fetches them a few steps early."""
+    if (first := next(items, None)) is None:
+        return
+    queue: Queue[tuple[Item] | BaseException | None] = Queue(_DEPTH)
+    is_abandoned = Event()
+
+    def fetch() -> None:
+        try:
+            for item in items:
+                queue.put((item,))
+                if is_abandoned.is_set():
+                    return
+        except BaseException as error:
+            queue.put(error)
+        else:
+            queue.put(None)
+
+    thread = Thread(target=fetch, name="read-ahead", daemon=True)
+    thread.start()
+    try:
+        yield first
+        while entry := queue.get():
+            if isinstance(entry, BaseException):
+                raise entry
+            yield entry[0]
+    finally:
+        is_abandoned.set()
+        while not queue.empty():
+            queue.get()
+        thread.join(timeout=2)  # it may be waiting on a pipe that never speaks again

@@ -1,0 +1,201 @@
+"""Tells a file's format from its first lines."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any
+
+from monitor.errors import InputError
+from streams.readers.formats import json_lines, mailboxes
+from streams.readers.formats.delimited import DelimitedParser
+from streams.readers.formats.headers import find_header
+from streams.readers.formats.json_documents import ENVELOPE, objects_as_lines
+from streams.readers.formats.json_lines import JsonLinesParser, parse_object, paths_in
+from streams.readers.formats.layouts import UnknownLayoutError, recognise
+from streams.readers.formats.postfix import PostfixParser, is_postfix
+from streams.readers.memory import Memory
+from streams.readers.options import ReadOptions
+from streams.readers.rows import Layout, LineParser, Rows
+from streams.readers.sources import Source, on_disk
+from streams.readers.text import Transcoder, line_blocks
+from streams.readers.values.names import NameReader
+
+HEAD_BYTES = 1 << 20
+
+_HEAD_LINES = 100
+_SAMPLED_OBJECTS = 300
+_NEVER_JSON = ("csv", "tsv", "snap", "konect", "postfix")
+_ONLY_JSON = ("json", "jsonl", "suricata")
+
+
+@dataclass
+class Context:
+    """What all the files of one reading share."""
+
+    options: ReadOptions
+    needs_time: bool = True
+    memory: Memory = field(default_factory=Memory)
+    threads: mailboxes.Threads = field(default_factory=mailboxes.Threads)
+
+    def __post_init__(self) -> None:
+        self.names = NameReader(self.options)
+
+
+@dataclass
+class Opened:
+    """A file whose format is known."""
+
+    rows: Iterator[Rows]
+    unit: str = "line"  # what its positions count
+    code_page: Transcoder | None = None
+    replies: list[Rows] = field(default_factory=list)  # filled as `rows` are read; the caller empties it
+
+
+def open_source(source: Source, context: Context) -> Opened:
+    """Raises `UnknownLayoutError` if the file is not a log of edges."""
+    options = context.options
+    if source.stream.peek(5) == b"PAR1\x15" or options.format == "parquet":
+        rows = _parquet_rows(source, context)
+        return Opened(chain([next(rows)], rows), "row")
+    refuse_workbook(source)
+    transcoder = Transcoder(options.encoding)
+    head, texts = peeked(transcoder.all_of(source.chunks()))
+    opened = Opened(iter(()), code_page=transcoder)
+    start_text = head[:HEAD_BYTES].decode(errors="replace")
+    if not start_text.strip() and len(head) < HEAD_BYTES:
+        return opened
+    longest = options.max_line_bytes
+    if options.format in ("auto", "mbox", "maildir") and mailboxes.is_mbox(start_text):
+        opened.rows = _mail_rows(
+            mailboxes.messages_in_mbox(line_blocks(texts, longest)), mailboxes.MBOX, opened, context
+        )
+    elif options.format in ("auto", "mbox", "maildir") and mailboxes.is_message(start_text):
+        headers = head.lstrip(b"\n").partition(b"\n\n")[0]
+        opened.rows = _mail_rows([[(1, headers)]], mailboxes.MAILDIR, opened, context)
+    elif options.format in ("mbox", "maildir"):
+        raise UnknownLayoutError("it is neither an mbox nor a mail message")
+    else:
+        if (in_envelope := _document_kind(start_text, context)) is not None:
+            head, texts = peeked(objects_as_lines(texts, longest, in_envelope=in_envelope))
+            opened.unit = "record"
+            if not head.strip():
+                return opened
+        blocks = line_blocks(texts, longest)
+        first = next(blocks, (b"\n", 1))  # an endless line is refused here, before anything tries to read it
+        title = "JSON" if opened.unit == "record" else json_lines.TITLE
+        parser, skipped = choose_parser(head, context, title)
+        opened.rows = _parsed(parser, chain([first], blocks), skipped, context.memory)
+    return opened
+
+
+def refuse_workbook(source: Source) -> None:
+    if source.stream.peek(4).startswith((b"PK\0", b"\xd0\xcf\x11\xe0")):
+        raise UnknownLayoutError("it is a workbook or an office document; save the table as CSV")
+
+
+def choose_parser(head: bytes, context: Context, title: str = json_lines.TITLE) -> tuple[LineParser, int]:
+    """The parser for a file that starts with `head`, and how many lines come before its rows."""
+    options = context.options
+    raw_lines = head.split(b"\n", 20_000)
+    raw_lines = raw_lines[:-1] if len(head) >= HEAD_BYTES and len(raw_lines) > 1 else raw_lines
+    lines = [line[:HEAD_BYTES].decode(errors="replace") for line in raw_lines]
+    filled = [line.lstrip() for line in lines[:_HEAD_LINES] if line.strip()]
+    looks_like_json = 2 * sum(line.startswith("{") for line in filled) >= max(1, len(filled))
+    if options.format in _ONLY_JSON or (looks_like_json and options.format not in _NEVER_JSON):
+        return JsonLinesParser(options, _json_layout(raw_lines, context, title)), 0
+    if options.format == "postfix" or (options.format == "auto" and is_postfix(lines)):
+        if options.weight != "connections":
+            raise InputError(f"--weight {options.weight} is for flows, and this is a mail log")
+        return PostfixParser(context.memory, context.names), 0
+    if head[:2000].count(0) > 8:
+        raise UnknownLayoutError("it is not text, nor in a known format")
+    blank = next((number for number, line in enumerate(lines) if line.strip()), 0)
+    number, header = find_header(lines[blank : blank + _HEAD_LINES], options, needs_time=context.needs_time)
+    parser = DelimitedParser(options, header, whole_lines=False, needs_time=context.needs_time)
+    return parser, blank + number + (not header.is_data)
+
+
+def peeked(texts: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """The start of a text, and the whole of it."""
+    head = b""
+    for text in texts:
+        head += text
+        if len(head) >= HEAD_BYTES:
+            break
+    return head, chain([head], texts)
+
+
+def without_first_lines(block: bytes, first_line: int, skipped: int) -> tuple[bytes, int]:
+    """`block` without those of its lines that are among the file's first `skipped`."""
+    if first_line > skipped:
+        return block, first_line
+    *dropped, rest = block.split(b"\n", skipped + 1 - first_line)
+    return rest, first_line + len(dropped)
+
+
+def _parsed(
+    parser: LineParser, blocks: Iterable[tuple[bytes, int]], skipped: int, memory: Memory
+) -> Iterator[Rows]:
+    for block, first_line in blocks:
+        for rows in parser.parse(*without_first_lines(block, first_line, skipped)):
+            yield rows.after_rule(memory)
+    for rows in parser.finish():
+        yield rows.after_rule(memory)
+
+
+def _parquet_rows(source: Source, context: Context) -> Iterator[Rows]:
+    from streams.readers.formats.parquet import parquet_rows  # polars is slow to import
+
+    with on_disk(source) as path:
+        for rows in parquet_rows(path, context.options, needs_time=context.needs_time):
+            yield rows.after_rule(context.memory)
+
+
+def _mail_rows(
+    groups: Iterable[list[tuple[int, bytes]]], layout: Layout, opened: Opened, context: Context
+) -> Iterator[Rows]:
+    if context.options.weight != "connections":
+        raise InputError(f"--weight {context.options.weight} is for flows, and this is mail")
+    for messages in groups:
+        rows, replies = mailboxes.rows_of_messages(messages, layout, context.memory, context.threads)
+        if len(replies):
+            opened.replies.append(replies)
+        yield rows
+
+
+def _json_layout(lines: list[bytes], context: Context, title: str) -> Layout:
+    objects, complaint = [], None
+    for number, line in enumerate(lines[:_SAMPLED_OBJECTS], 1):
+        try:
+            objects += [parse_object(line.strip())] if line.strip() else []
+        except InputError as error:
+            complaint = complaint or f"line {number}: {error}"
+    if not objects:
+        raise UnknownLayoutError(complaint or "it holds no JSON object")
+    return _layout_of(objects, context, title)
+
+
+def _layout_of(objects: list[dict[str, Any]], context: Context, title: str) -> Layout:
+    return recognise(paths_in(objects), context.options, title, is_sparse=True, needs_time=context.needs_time)
+
+
+def _document_kind(start: str, context: Context) -> bool | None:
+    """Whether the objects of a JSON document lie in an envelope, or None if this is no such document."""
+    start = start.lstrip()
+    while start.startswith("//"):
+        start = start.partition("\n")[2].lstrip()
+    if context.options.format in _NEVER_JSON or not start.startswith(("{", "[")):
+        return None
+    if start.startswith("["):
+        return False if start[1:].lstrip().startswith(("{", "]")) else None
+    is_indented = start.partition("\n")[0].strip() == "{"
+    with suppress(ValueError, RecursionError):
+        first, end = json.JSONDecoder().raw_decode(start)
+        is_indented = "\n" in start[:end] or start[end:].lstrip(" ").startswith("{")
+        if set(_layout_of([first], context, "").fields.values()) & set(paths_in([first])):
+            return False if is_indented else None
+    if ENVELOPE.search(start if is_indented else start.partition("\n")[0]):
+        return True
+    return False if is_indented else None

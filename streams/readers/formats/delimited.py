@@ -1,0 +1,181 @@
+"""CSV, TSV and their kin: Zeek, VPC flow logs, nfdump, Exchange, SNAP and KONECT."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from monitor.arrays import Ints
+from monitor.errors import InputError
+from streams.readers.formats import splitting
+from streams.readers.formats.headers import COMMENT_MARKS, Header, fields_of, implied_header, named_header
+from streams.readers.formats.splitting import Split
+from streams.readers.options import ReadOptions
+from streams.readers.results import Problem
+from streams.readers.rows import Fault, Layout, Rows
+from streams.readers.words import PADDING, padded
+
+TRAILER = re.compile(r"(summary|no matching flows|(grand |sub)?totals?|sum)\b\W*([\d\W]*)", re.IGNORECASE)
+_NFDUMP_TOTALS = re.compile(r"flows\W+bytes\W+packets\b.*|(\d+\W+){5}\d+\W*", re.IGNORECASE)
+_IS_DIGIT = np.zeros(256, np.bool_)
+_IS_DIGIT[list(b"0123456789")] = True
+_NO_HEADER = Layout("delimited text", {})
+
+
+class DelimitedParser:
+    """Without a `header`, the first line that can give one does. A later header replaces it.
+
+    With `whole_lines`, no field spans lines, so that each line is read alike whatever comes with it.
+    """
+
+    def __init__(
+        self, options: ReadOptions, header: Header | None, *, whole_lines: bool, needs_time: bool = True
+    ) -> None:
+        self._options = options
+        self._header = header
+        self._whole_lines = whole_lines
+        self._needs_time = needs_time
+        self._unfinished = b""
+        self._next_line = 1
+
+    @classmethod
+    def restore(cls, options: ReadOptions, state: Any) -> "DelimitedParser":
+        header = None
+        if state:
+            names, separator, is_data = state
+            line = separator.join(f'"{name}"' if separator in name else name for name in names)
+            with suppress(InputError):  # the settings have changed, so wait for the next header
+                header = (implied_header if is_data else named_header)(line, options)
+        return cls(options, header, whole_lines=True)
+
+    def state(self) -> Any:
+        if self._header is None:
+            return None
+        names, layout, line, is_data = self._header
+        if is_data:  # the row's shape is enough, and its names must not be stored
+            names = tuple(_blanked(value) for value in fields_of(line, layout.separator))
+        return [list(names), layout.separator, is_data]
+
+    def parse(self, block: bytes, first_line: int) -> Iterator[Rows]:
+        quoting = splitting.QUOTES_IN_A_LINE if self._whole_lines else splitting.QUOTES_ACROSS_BLOCKS
+        return self._parse(block, self._next_line if self._unfinished else first_line, quoting)
+
+    def finish(self) -> Iterator[Rows]:
+        return self._parse(b"", self._next_line, splitting.QUOTES_ACROSS_LINES)
+
+    def _parse(self, block: bytes, line: int, quoting: int) -> Iterator[Rows]:
+        at = 0
+        while self._header is None and at < len(block):
+            end = block.index(b"\n", at)
+            if faults := self._seek_header(block[at:end], line):
+                yield Rows.none(_NO_HEADER, faults)
+            if self._header is None or not self._header.is_data:
+                at, line = end + 1, line + 1
+        data = padded(self._unfinished, block)
+        end = len(data) - len(PADDING)
+        self._unfinished = b""
+        while self._header and at < end:
+            header = self._header
+            columns = {role: header.names.index(name) for role, name in header.layout.fields.items()}
+            wanted = sorted(set(columns.values()))
+            parts = splitting.split(
+                data,
+                at,
+                end,
+                line,
+                separator=header.layout.separator,
+                quoting=splitting.NO_QUOTES if header.line.startswith("#fields\t") else quoting,
+                width=len(header.names),
+                wanted=wanted,
+            )
+            cells = {role: parts.column(wanted.index(column)) for role, column in columns.items()}
+            rows = Rows(header.layout, cells, parts.lines, parts.column(-1))
+            rows, last = self._without_odd_rows(rows, parts, header)
+            yield rows
+            if last is None:
+                self._unfinished, self._next_line = data[parts.stop : end].tobytes(), parts.next_line
+                return
+            at, line = int(parts.ends[-1, last]) + 1, int(parts.lines[last]) + 1
+
+    def _seek_header(self, line: bytes, number: int) -> list[Fault]:
+        text = line.decode(errors="replace")
+        self._header = self._as_header(text)
+        if self._header or not text.strip() or text.startswith(COMMENT_MARKS):
+            return []
+        try:
+            self._header = implied_header(text, self._options)
+        except InputError:
+            return [
+                Fault(number, Problem("no header has named the fields yet; give them with --columns"), line)
+            ]
+        return []
+
+    def _as_header(self, line: str) -> Header | None:
+        with suppress(InputError):
+            header = named_header(line, self._options, needs_time=self._needs_time)
+            # With columns chosen by number, any row of words would pass for a header.
+            if self._header is None or not any(map(str.isdecimal, self._options.chosen_columns().values())):
+                return header
+        return None
+
+    def _without_odd_rows(self, rows: Rows, parts: Split, header: Header) -> tuple[Rows, int | None]:
+        """Takes out comments, headers, trailers and ragged rows. Stops at a new header, and gives its row."""
+        odd = _odd_rows(rows, parts, len(header.names))
+        if not len(odd):
+            return rows, None
+        keep = np.ones(len(rows), np.bool_)
+        for row, line in zip(odd.tolist(), rows.raw.take(odd).values(), strict=True):
+            text, width = line.decode(errors="replace").strip(), int(parts.widths[row])
+            keep[row] = False
+            if not header.is_data and text.lstrip("\ufeff") == header.line.strip():
+                continue
+            if _may_be_header(text) and (new := self._as_header(text)):
+                self._header = new
+                keep[row:] = False
+                return rows.take(keep), row
+            if text.startswith(COMMENT_MARKS) or TRAILER.fullmatch(text):
+                continue
+            if header.layout.title == "nfdump" and _NFDUMP_TOTALS.fullmatch(text):
+                continue
+            if width == len(header.names):
+                keep[row] = True
+            else:
+                message = ragged(width, len(header.names))
+                rows.faults.append(Fault(int(rows.positions[row]), Problem(message), line))
+        return rows.take(keep), None
+
+
+def ragged(width: int, expected: int) -> str:
+    if width == splitting.UNCLOSED_QUOTE:
+        return "a quote is never closed"
+    return f"the row has {width} field{'s' * (width != 1)}, not {expected}"
+
+
+def _odd_rows(rows: Rows, parts: Split, width: int) -> Ints:
+    """Rows of the wrong width, or whose time has no digit near its start."""
+    is_odd = parts.widths != width
+    if "time" not in rows.cells:
+        return np.flatnonzero(is_odd | np.isin(parts.data[rows.raw.starts], list(b"#%")))
+    times = rows.cells["time"]
+    suspects = np.flatnonzero(~_IS_DIGIT.take(parts.data.take(times.starts)))
+    is_odd[suspects[np.isin(parts.data[rows.raw.starts[suspects]], list(b"#%"))]] = True
+    for shift in range(1, 24 if len(suspects) else 0):
+        places = times.starts[suspects] + shift
+        suspects = suspects[~(_IS_DIGIT[parts.data[places]] & (places < times.ends[suspects]))]
+    is_odd[suspects] = True
+    return np.flatnonzero(is_odd)
+
+
+def _may_be_header(line: str) -> bool:
+    """A quick test that spares most bad rows the full one."""
+    is_comment = line.startswith(COMMENT_MARKS) and not line.lower().startswith("#fields")
+    return not is_comment and not re.search(r"\d{3}|\d[.:]\d", line)
+
+
+def _blanked(value: str) -> str:
+    """A stand-in that is recognised as the same kind of value."""
+    if value in ("OK", "NODATA", "SKIPDATA") or re.match(r"\d+[-/.]\d+[-/.]\d+($|[^.\d])", value):
+        return value
+    return re.sub(r"\d", "1", value) if re.fullmatch(r"[\d.+-]+", value) else "eni-x"

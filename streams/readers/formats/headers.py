@@ -1,0 +1,201 @@
+"""Finds the header of delimited text, or makes one up for rows that have none."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from streams.readers.formats import rules
+from streams.readers.formats.layouts import UnknownLayoutError, recognise
+from streams.readers.options import ReadOptions
+from streams.readers.rows import Layout
+from streams.readers.values.spellings import spelled
+
+SEPARATORS = (",", "\t", ";", "|", " ")
+COMMENT_MARKS = ("#", "%")
+
+_FIELDS_PREFIX = re.compile(r"#fields:?\s|[#%]\s*", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?\d+(?:\.\d*)?(?:e[+-]?\d+)?", re.IGNORECASE)
+_UNIX_TIME = re.compile(r"\d{9,}(?:\.\d*)?")
+_VPC_ROW = re.compile(r"(\S+Z )?\d+ \w+ eni-\w+(?: \S+){10} (?:OK|NODATA|SKIPDATA)")
+_VPC_FIELDS = (
+    "version", "account-id", "interface-id", "srcaddr", "dstaddr", "srcport", "dstport", "protocol",
+    "packets", "bytes", "start", "end", "action", "log-status",
+)  # fmt: skip
+_KONECT_HEADER = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")
+_KONECT_RATINGS = ("signed", "multisigned", "weighted", "multiweighted")
+_TITLES = {"\t": "TSV", " ": "edge list"}
+_LONGEST_HEADER = 100_000
+
+
+class Header(NamedTuple):
+    names: tuple[str, ...]
+    layout: Layout
+    line: str  # from which it was made
+    is_data: bool  # that line is the first row, not a header
+
+
+def fields_of(line: str, separator: str) -> list[str]:
+    if separator == " " and '"' not in line:
+        return line.split()
+    try:
+        reader = csv.reader([line.strip(" \r")], delimiter=separator, skipinitialspace=True)
+        return [name.strip().strip("\ufeff") for name in next(reader, [])]
+    except csv.Error:
+        return [name.strip() for name in line.split(separator)]
+
+
+def find_header(lines: Sequence[str], options: ReadOptions, *, needs_time: bool = True) -> tuple[int, Header]:
+    """The header among a file's first lines, and how many lines come before it."""
+    complaints = []
+    for number, line in enumerate(lines):
+        try:
+            return number, named_header(line, options, needs_time=needs_time)
+        except UnknownLayoutError as error:
+            complaints.append(error)
+        if line.strip() and not line.startswith(COMMENT_MARKS) and _starts_rows(lines[number : number + 5]):
+            try:
+                if not _has_unknown_header(lines[:number], line, options):
+                    return number, implied_header(line, options, lines[:number], needs_time=needs_time)
+            except UnknownLayoutError as error:
+                if not any(above.strip() and not above.startswith(COMMENT_MARKS) for above in lines[:number]):
+                    raise error from None
+    if not complaints:
+        raise UnknownLayoutError("it has no rows")
+    likeliest = max(range(min(len(lines), 20)), key=lambda number: _wordiness(lines[number]))
+    raise complaints[likeliest]
+
+
+def named_header(line: str, options: ReadOptions, *, needs_time: bool = True) -> Header:
+    """`line` as a header, if it names the fields that are needed."""
+    prefix = _FIELDS_PREFIX.match(line)
+    text = line[prefix.end() if prefix else 0 : _LONGEST_HEADER]
+    complaint = None
+    for separator in _likely_separators(text):
+        names = _numbered(fields_of(text, separator))
+        try:
+            if any(map(is_value, names)) and sum(map(is_value, names)) * 4 > len(names) - 2:
+                raise UnknownLayoutError("it has no header that names its fields; give them with --columns")
+            layout = recognise(names, options, _TITLES.get(separator, "CSV"), needs_time=needs_time)
+            is_guess = all(name.isdecimal() for name in options.chosen_columns().values()) and options.columns
+            is_known = layout.is_log or layout.rule
+            if (prefix or separator == " ") and not is_known and (is_guess or len(names) > 6):
+                raise UnknownLayoutError("it has no header that names its fields; give them with --columns")
+            if is_guess and not needs_time:
+                recognise(names, replace(options, columns=()), "", needs_time=False)
+        except UnknownLayoutError as error:
+            complaint = complaint or error
+        else:
+            return Header(names, replace(layout, separator=separator), line, is_data=False)
+    raise complaint or UnknownLayoutError("it is not in a known format; see --format and --columns")
+
+
+def implied_header(
+    line: str, options: ReadOptions, comments: Sequence[str] = (), *, needs_time: bool = True
+) -> Header:
+    """A header for rows like `line`: VPC's default fields, an edge list, or what `--columns` says."""
+    if vpc := _VPC_ROW.fullmatch(" ".join(line.split())):
+        names = ("exported",) * bool(vpc[1]) + _VPC_FIELDS
+        return Header(names, replace(recognise(names, options, ""), separator=" "), line, is_data=True)
+    konect = next(filter(None, map(_KONECT_HEADER.match, comments)), None)
+    is_konect = bool(konect) or options.format == "konect"
+    for separator in _likely_separators(line):
+        values = fields_of(line[:_LONGEST_HEADER], separator)
+        if separator == "\t" and all(map(_NUMBER.fullmatch, line.split())):
+            separator, values = " ", line.split()
+        while values and not values[-1] and len(values) > len(options.columns):
+            values.pop()
+        roles = _roles_by_place(values, needs_time, is_konect)
+        if konect and konect[2] in _KONECT_RATINGS:
+            roles.pop("weight", None)
+        chosen = options.chosen_columns()
+        roles = chosen if {"src", "dst"} <= chosen.keys() else roles | chosen
+        names = tuple(f"column {number}" for number in range(1, len(values) + 1))
+        columns = tuple(f"{role}={place}" for role, place in roles.items())
+        if "src" in roles and all(place.isdecimal() or not place for place in roles.values()):
+            plain = replace(options, columns=columns, format="auto")
+            title = "KONECT edge list" if is_konect else "edge list"
+            if needs_time and "time" not in roles:
+                raise UnknownLayoutError("it is an edge list without times; if it has some, give --columns")
+            layout = replace(
+                recognise(names, plain, title, needs_time=needs_time),
+                separator=separator,
+                is_log=separator == " ",
+                minus_one_deletes=is_konect,
+                rule=rules.two_sided if konect and konect[1] == "bip" else None,
+            )
+            return Header(names, layout, line, is_data=True)
+    raise UnknownLayoutError(
+        "it has no header that names its fields; give them in order, as in --columns time,src,-,dst"
+    )
+
+
+def _roles_by_place(values: list[str], needs_time: bool, is_konect: bool) -> dict[str, str]:
+    dates = [_is_date(value) or bool(_UNIX_TIME.fullmatch(value)) for value in values]
+    order: tuple[str, ...] = ()
+    if len(values) == 2:
+        order = ("src", "dst")
+    elif len(values) in (3, 4) and dates[0] and not any(dates[1:]):
+        order = ("time", "src", "dst", "weight") if len(values) == 3 or _NUMBER.fullmatch(values[3]) else ()
+    elif len(values) == 3 and is_value(values[2]):
+        order = ("src", "dst", "time" if (needs_time and not is_konect) or dates[2] else "weight")
+    elif len(values) == 4 and all(map(is_value, values[2:])):
+        is_time_first = dates[2] and not dates[3]
+        order = ("src", "dst", "time", "weight") if is_time_first else ("src", "dst", "weight", "time")
+    return {role: str(place) for place, role in enumerate(order[: len(values)], 1)}
+
+
+def _likely_separators(line: str) -> list[str]:
+    present = [separator for separator in SEPARATORS if separator in line.strip()]
+    return sorted(present, key=lambda separator: (separator == " ", -len(fields_of(line, separator))))
+
+
+def _numbered(names: list[str]) -> tuple[str, ...]:
+    """Every column gets a name of its own. Empty ones at the end are dropped."""
+    while names and not names[-1]:
+        names.pop()
+    distinct: dict[str, None] = {}
+    for place, name in enumerate(names, 1):
+        distinct[name if name and name not in distinct else f"column {place}"] = None
+    return tuple(distinct)
+
+
+def _is_date(text: str) -> bool:
+    return not text.isdecimal() and spelled(text) is not None
+
+
+def is_value(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text)) or _is_date(text)
+
+
+def _shape(line: str) -> tuple[str, int]:
+    separator = next(iter(_likely_separators(line[:_LONGEST_HEADER])), " ")
+    return separator, len(fields_of(line[:_LONGEST_HEADER], separator))
+
+
+def _starts_rows(lines: Sequence[str]) -> bool:
+    """Whether the first line has the shape of most that follow, as a title does not."""
+    shapes = [_shape(line) for line in lines if line.strip()]
+    return 2 * shapes.count(shapes[0]) >= len(shapes) and not _wordiness(lines[0]) >= _most_words(lines[1:])
+
+
+def _most_words(lines: Sequence[str]) -> int:
+    """One more than any of these lines has, so that only a line with fewer values stands out as a header."""
+    return 1 + max((_wordiness(line) for line in lines), default=_LONGEST_HEADER)
+
+
+def _has_unknown_header(above: Sequence[str], row: str, options: ReadOptions) -> bool:
+    """Columns are not guessed by place under a header that may say otherwise."""
+    return not options.columns and any(
+        _shape(line) == _shape(row) and not line.startswith(COMMENT_MARKS) for line in above if line.strip()
+    )
+
+
+def _wordiness(line: str) -> int:
+    if line.startswith(COMMENT_MARKS) and not line.lower().startswith("#fields"):
+        return 0
+    separator, _ = _shape(line)
+    names = fields_of(line[:_LONGEST_HEADER], separator)
+    words = sum(bool(name) and not is_value(name) for name in names)
+    return min(words, 2) if separator == " " else words

@@ -1,0 +1,71 @@
+"""JSON that is not in lines: an array, an array inside an envelope, or indented objects one after another."""
+
+import codecs
+import json
+import re
+from collections.abc import Iterable, Iterator
+
+from monitor.errors import InputError
+
+ENVELOPE = re.compile(r'"[^"\\]{0,100}"\s*:\s*\[\s*(?=\{)')
+
+_BETWEEN = re.compile(r"(?:[\s,\[\ufeff]|//[^\n]*\n)*+")
+_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+(?:"|\\?\Z)|[{}]', re.DOTALL)
+_decoder = json.JSONDecoder()
+
+
+def objects_as_lines(texts: Iterable[bytes], longest: int, *, in_envelope: bool) -> Iterator[bytes]:
+    """Each object on a line of its own. Only a few are in memory at once, however large the document is."""
+    decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+    opening: re.Pattern[str] | None = ENVELOPE if in_envelope else None
+    is_inside, text, count = not in_envelope, "", 0
+    for chunk in texts:
+        text += decoder.decode(chunk)
+        at = 0
+        lines: list[str] = []
+        while True:
+            if opening and not is_inside:
+                if not (start := opening.search(text, at)):
+                    at = max(at, len(text) - 200)
+                    break
+                # Pages of one answer may follow each other, and other arrays may lie between them.
+                opening = re.compile(re.escape(start[0].rpartition('"')[0]) + r'"\s*:\s*\[')
+                at, is_inside = start.end(), True
+            at = between.end() if (between := _BETWEEN.match(text, at)) else at
+            if text.startswith("]", at):
+                at, is_inside = at + 1, not in_envelope
+            elif (end := _end_of_value(text, at, count + len(lines) + 1)) is None:
+                break
+            else:
+                lines.append(text[at:end].replace("\n", " ") + "\n")
+                at = end
+        text, count = text[at:], count + len(lines)
+        if len(text) > longest:
+            raise InputError(
+                f"record {count + 1} is longer than the limit of {longest:,} bytes (--max-line-bytes)"
+            )
+        yield "".join(lines).encode(errors="surrogateescape")
+    if is_inside and text.strip():
+        yield (
+            text.replace("\n", " ").encode(errors="surrogateescape") + b"\n"
+        )  # to be reported as a bad record
+
+
+def _end_of_value(text: str, start: int, number: int) -> int | None:
+    """None if the rest of the value is still to come."""
+    try:
+        end = _decoder.raw_decode(text, start)[1]
+    except (ValueError, RecursionError):
+        pass
+    else:
+        return end if end < len(text) or text[-1] == "}" else None
+    if not text.startswith("{", start):
+        if len(text) - start > 1000:
+            raise InputError(f"record {number} is not a JSON object")
+        return None
+    depth = 0  # a faulty object whose braces match costs only itself
+    for token in _TOKEN.finditer(text, start):
+        depth += {"{": 1, "}": -1}.get(token[0], 0)
+        if depth == 0:
+            return token.end()
+    return None

@@ -1,0 +1,172 @@
+"""Finds the wanted values in JSON Lines without building objects. Unusual lines are left to msgspec."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.arrays import Bools, Bytes, Ids, Ints
+from monitor.jit import helper, kernel
+from streams.readers.words import SPACE, byte_at, hash_of, next_stop, padded, word_at
+
+Hashes = NDArray[np.uint64]
+
+_QUOTE, _BACKSLASH, _LINE_FEED, _COLON, _COMMA, _OBJECT, _ARRAY, _MINUS, _ZERO = b'"\\\n:,{[-0'
+_TO_CLOSE = 2  # from an opening bracket to its closing one, in ASCII
+_TRUE, _FALSE, _NULL = (np.uint64(int.from_bytes(word, "little")) for word in (b"true", b"false", b"null"))
+_DEEPEST = 16
+_MOST_DOTS = 6
+_ROOT, _NOWHERE = np.uint64(1), np.uint64(2)
+_IN_NUMBER = np.zeros(256, np.uint8)
+_IN_NUMBER[list(b"0123456789")] = 1
+_IN_NUMBER[list(b".eE+-")] = 3  # 2 is set for what no whole number has
+
+
+class Wanted(NamedTuple):
+    """Each way in which a path can be nested has a hash, and leads to the path's slot."""
+
+    hashes: Hashes
+    slots: Ids
+    takes_fractions: Bools  # by slot
+
+    @classmethod
+    def of(cls, paths: Sequence[str], takes_fractions: Sequence[bool]) -> "Wanted":
+        found = [(_path_hash(keys), slot) for slot, path in enumerate(paths) for keys in nestings(path)]
+        hashes, slots = zip(*found, strict=True)
+        return cls(
+            np.array(hashes, np.uint64), np.array(slots, np.int32), np.array(takes_fractions, np.bool_)
+        )
+
+
+class Scanned(NamedTuple):
+    starts: Ids  # by slot, then by row; the last "slot" is the whole line
+    ends: Ids
+    lines: Ints
+    is_simple: Bools
+
+
+def nestings(path: str) -> list[list[str]]:
+    """The keys that a dotted path may stand for: a.b is one key, or b inside a."""
+    first, *rest = path.split(".", _MOST_DOTS)
+    return [
+        (first + "".join(joint + part for joint, part in zip(joints, rest, strict=True))).split("\n")
+        for joints in product(".\n", repeat=len(rest))
+    ]
+
+
+def scan(data: Bytes, end: int, first_line: int, wanted: Wanted) -> Scanned:
+    """The lines of `data[:end]` that are not blank."""
+    most = int(np.count_nonzero(data[:end] == _LINE_FEED))
+    starts, ends = np.zeros((2, len(wanted.takes_fractions) + 1, most), np.int32)
+    lines, is_simple = np.empty(most, np.int64), np.empty(most, np.bool_)
+    paths, closers = np.empty(_DEEPEST, np.uint64), np.empty(_DEEPEST, np.int64)
+    count = _scan(data, end, first_line, wanted, Scanned(starts, ends, lines, is_simple), paths, closers)
+    return Scanned(starts[:, :count], ends[:, :count], lines[:count], is_simple[:count])
+
+
+def _path_hash(keys: list[str]) -> np.uint64:
+    path = _ROOT
+    with np.errstate(over="ignore"):
+        for key in keys:
+            text = key.encode(errors="replace")
+            path = hash_of(padded(text), 0, len(text), path)
+    return path
+
+
+@kernel
+def _scan(
+    data: Bytes, end: int, line: int, wanted: Wanted, found: Scanned, paths: Hashes, closers: Ints
+) -> int:
+    at, row, whole = 0, 0, len(found.starts) - 1
+    while at < end:
+        start = at = _after_blanks(data, at)
+        if byte_at(data, at) != _LINE_FEED:
+            at, is_closed = _scan_object(data, at, wanted, found, row, paths, closers)
+            found.is_simple[row] = is_closed and byte_at(data, at) == _LINE_FEED
+            while byte_at(data, at) != _LINE_FEED:
+                at += 1
+            found.starts[whole, row], found.ends[whole, row], found.lines[row] = start, at, line
+            row += 1
+        at += 1
+        line += 1
+    return row
+
+
+@helper
+def _scan_object(
+    data: Bytes, at: int, wanted: Wanted, found: Scanned, row: int, paths: Hashes, closers: Ints
+) -> tuple[int, bool]:
+    """Walks one value after another. Returns where it stopped, and whether the object was complete there."""
+    if byte_at(data, at) != _OBJECT:
+        return at, False
+    depth, path, slot = -1, _ROOT, -1
+    while True:
+        byte, has_value = byte_at(data, at), True
+        if (byte == _OBJECT) | (byte == _ARRAY):
+            depth += 1
+            if (slot >= 0) | (depth == _DEEPEST):
+                return at, False
+            paths[depth], closers[depth] = path, byte + _TO_CLOSE
+            at = _after_blanks(data, at + 1)
+            has_value = byte_at(data, at) == byte + _TO_CLOSE
+        else:
+            start, stop, at = _scalar(data, at, slot >= 0, slot < 0 or wanted.takes_fractions[slot])
+            if start < 0:
+                return at, False
+            if slot >= 0:
+                found.starts[slot, row], found.ends[slot, row] = start, stop
+        if has_value:
+            at = _after_blanks(data, at)
+            while byte_at(data, at) == closers[depth]:
+                at = _after_blanks(data, at + 1)
+                depth -= 1
+                if depth < 0:
+                    return at, True
+            if byte_at(data, at) != _COMMA:
+                return at, False
+            at = _after_blanks(data, at + 1)
+        path, slot = _NOWHERE, -1
+        if closers[depth] == _OBJECT + _TO_CLOSE:
+            if byte_at(data, at) != _QUOTE:
+                return at, False
+            stop = next_stop(data, at + 1, _QUOTE, _BACKSLASH)
+            if byte_at(data, stop) != _QUOTE:
+                return at, False
+            path = hash_of(data, at + 1, stop, paths[depth])
+            for index in range(len(wanted.hashes)):
+                slot = wanted.slots[index] if wanted.hashes[index] == path else slot
+            at = _after_blanks(data, stop + 1)
+            if byte_at(data, at) != _COLON:
+                return at, False
+            at = _after_blanks(data, at + 1)
+
+
+@helper
+def _scalar(data: Bytes, at: int, is_wanted: bool, takes_fractions: bool) -> tuple[int, int, int]:
+    """A value's start and end, and where the text goes on. The start is -1 if the value is not simple."""
+    byte = byte_at(data, at)
+    if byte == _QUOTE:
+        stop = next_stop(data, at + 1, _QUOTE, _BACKSLASH)
+        while byte_at(data, stop) == _BACKSLASH and not is_wanted and byte_at(data, stop + 1) >= SPACE:
+            stop = next_stop(data, stop + 2, _QUOTE, _BACKSLASH)
+        return (at + 1, stop, stop + 1) if byte_at(data, stop) == _QUOTE else (-1, -1, at)
+    if (byte == _MINUS) | (0 <= byte - _ZERO <= 9):
+        stop, traits = at + 1, 0
+        while _IN_NUMBER[byte_at(data, stop)]:
+            traits |= _IN_NUMBER[byte_at(data, stop)]
+            stop += 1
+        is_odd = (byte_at(data, stop - 1) < _ZERO) | ((traits > 1) & (not takes_fractions))
+        return (-1 if is_odd else at), stop, stop
+    if word_at(data, at, 4) == _NULL:
+        return at, at, at + 4
+    length = 4 if word_at(data, at, 4) == _TRUE else 5 if word_at(data, at, 5) == _FALSE else 0
+    return (-1 if is_wanted | (length == 0) else at), at, at + length
+
+
+@helper
+def _after_blanks(data: Bytes, at: int) -> int:
+    while byte_at(data, at) <= SPACE and 0 < byte_at(data, at) != _LINE_FEED:
+        at += 1
+    return at

@@ -1,0 +1,74 @@
+"""Parquet, read by polars a slice at a time."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from monitor.errors import InputError
+from streams.readers.cells import LIST_MARK, Cells
+from streams.readers.formats.layouts import recognise
+from streams.readers.options import ReadOptions
+from streams.readers.rows import Rows
+from streams.readers.words import padded
+
+_ROWS_AT_ONCE = 1 << 16
+_ITEM_MARK = "\0\x1f"  # stands for LIST_MARK while the text must be valid UTF-8
+
+
+def parquet_rows(path: Path, options: ReadOptions, *, needs_time: bool) -> Iterator[Rows]:
+    try:
+        table = pl.scan_parquet(path.resolve(), glob=False)
+        columns = {
+            found: (column, kind)
+            for name, dtype in table.collect_schema().items()
+            for found, column, kind in _leaves(
+                name, pl.nth(table.collect_schema().names().index(name)), dtype
+            )
+        }
+        layout = recognise(list(columns), options, "Parquet", needs_time=needs_time)
+        table = table.select(_as_text(*columns[name]).alias(role) for role, name in layout.fields.items())
+        count = table.select(pl.len()).collect().item()
+        yield Rows.none(layout)
+        for first in range(0, count, 8 * _ROWS_AT_ONCE):
+            for frame in table.slice(first, 8 * _ROWS_AT_ONCE).collect().iter_slices(_ROWS_AT_ONCE):
+                cells = _cells(frame)
+                whole = Cells(
+                    cells["src"].data, cells[frame.columns[0]].starts, cells[frame.columns[-1]].ends
+                )
+                yield Rows(layout, cells, first + 1 + np.arange(frame.height), whole)
+                first += frame.height
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise InputError(f"it cannot be read as Parquet: {str(error).partition(chr(10))[0]}") from None
+
+
+def _leaves(path: str, column: pl.Expr, kind: object) -> Iterator[tuple[str, pl.Expr, object]]:
+    if isinstance(kind, pl.Struct):
+        for field in kind.fields:
+            yield from _leaves(f"{path}.{field.name}", column.struct.field(field.name), field.dtype)
+    else:
+        yield path, column, kind
+
+
+def _as_text(column: pl.Expr, kind: object) -> pl.Expr:
+    if isinstance(kind, pl.List):
+        column = pl.lit(_ITEM_MARK) + column.cast(pl.List(pl.String)).list.join(_ITEM_MARK)
+    elif isinstance(kind, pl.Datetime) and kind.time_zone:
+        column = column.dt.convert_time_zone("UTC").dt.to_string("%Y-%m-%dT%H:%M:%S%.6fZ")
+    elif kind in (pl.Float32, pl.Float64):  # pandas makes floats of integers as soon as one is missing
+        column = column.cast(pl.String).str.strip_suffix(".0")
+    return column.cast(pl.String).fill_null("")
+
+
+def _cells(frame: pl.DataFrame) -> dict[str, Cells]:
+    """Lays the rows out as lines of text, which is also how a bad one is shown."""
+    text = frame.select(pl.concat_str(pl.all(), separator=",").str.join(",")).item().encode()
+    sizes = pl.all().str.len_bytes() - pl.all().str.count_matches(_ITEM_MARK, literal=True)
+    lengths = frame.select(sizes).to_numpy().astype(np.int32)
+    ends = (np.cumsum(lengths.ravel() + 1, dtype=np.int32) - 1).reshape(lengths.shape)
+    data = padded(text.replace(_ITEM_MARK.encode(), LIST_MARK))
+    return {
+        role: Cells(data, ends[:, place] - lengths[:, place], ends[:, place].copy())
+        for place, role in enumerate(frame.columns)
+    }

@@ -1,0 +1,144 @@
+"""How input is read."""
+
+import codecs
+import re
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from pathlib import Path
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from monitor.errors import InputError
+from monitor.options import Options, about, blaming, refuse_unknown
+
+Format = Literal[
+    "auto", "csv", "tsv", "json", "jsonl", "parquet", "snap", "konect", "zeek", "suricata", "vpc", "nfdump",
+    "postfix", "exchange", "m365", "mbox", "maildir",
+]  # fmt: skip
+
+ROLES = ("time", "clock", "src", "dst", "cc", "bcc", "op", "weight", "graph")
+TIME_FORMATS = ("dmy", "mdy", "unix", "s", "ms", "us", "ns", "excel")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(Options):
+    """Whatever is left unset is worked out from the input."""
+
+    format: Annotated[Format, about("The input's format.")] = "auto"
+    columns: Annotated[
+        tuple[str, ...],
+        about("Which field is which, as in time=Date,src=source.ip,dst=3; or all in order: src,dst,-,time."),
+    ] = ()
+    time_format: Annotated[
+        str, about("dmy, mdy, unix, s, ms, us, ns, excel, or a pattern such as '%d/%m/%Y %H:%M'.")
+    ] = ""
+    timezone: Annotated[str, about("The zone of times that name none, such as Europe/Paris or +02:00.")] = (
+        "UTC"
+    )
+    year: Annotated[int | None, about("The year in which a log without years starts.")] = None
+    encoding: Annotated[str, about("The text encoding, such as cp1251.")] = ""
+    decimal: Annotated[Literal["auto", "point", "comma"], about("The decimal mark.")] = "auto"
+    strict: Annotated[bool, about("Stop at the first bad row instead of skipping it.")] = False
+    weight: Annotated[Literal["connections", "bytes", "packets"], about("What a flow weighs.")] = (
+        "connections"
+    )
+    graph: Annotated[str, about("The graph of events that name none.")] = "default"
+
+    fold_domains: Annotated[bool, about("Replace each mail address with its domain.")] = False
+    fold_subnets: Annotated[
+        str, about("Replace each IP address with its subnet: a prefix length such as 24, or 24,48 with IPv6.")
+    ] = ""
+    pseudonym_key: Annotated[str, about("A secret with which names are replaced by pseudonyms.")] = field(
+        default="", repr=False
+    )
+    pseudonym_key_file: Annotated[
+        str, about("Replace names with pseudonyms, keyed by this file or by EDGEWATCH_PSEUDONYM_KEY.")
+    ] = ""
+
+    max_name_bytes: Annotated[int, about("Longest name of a vertex or graph.", ge=1, le=2**20)] = 1024
+    max_recipients: Annotated[int, about("Most recipients of one event.", ge=1)] = 10_000
+    max_line_bytes: Annotated[int, about("Longest line.", ge=100, le=2**29)] = 8 * 2**20
+    max_expansion: Annotated[int, about("How many times its size a compressed file may unpack to.", ge=1)] = (
+        300
+    )
+    sort_memory_mb: Annotated[int, about("Memory for sorting; the rest goes to temporary files.", ge=1)] = 512
+
+    def check(self) -> None:
+        self.zone()
+        self.prefix_lengths()
+        self.chosen_columns()
+        self.key()
+        with blaming("time_format"):
+            _check_time_format(self.time_format)
+        if self.encoding:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except (LookupError, ValueError):
+                raise InputError(f"--encoding: {self.encoding!r} is not a known text encoding") from None
+        if self.year is not None and not 1000 <= self.year < 9000:
+            raise InputError(f"--year: {self.year} is not a year with four digits")
+        if not self.graph.strip():
+            raise InputError("--graph: the name is empty")
+
+    def zone(self) -> tzinfo:
+        if self.timezone.upper() in ("UTC", "Z", "GMT"):
+            return UTC
+        if offset := re.fullmatch(r"(?:UTC)?([+-])([01]?\d)(?::?([0-5]\d))?", self.timezone):
+            shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+            return timezone(-shift if offset[1] == "-" else shift)
+        try:
+            return ZoneInfo(self.timezone)
+        except (KeyError, ValueError, OSError):
+            raise InputError(
+                f"--timezone: {self.timezone!r} is not a zone such as Europe/Paris or +02:00"
+            ) from None
+
+    def prefix_lengths(self) -> tuple[int, int] | None:
+        """Of the IPv4 and IPv6 subnets to which addresses fold."""
+        if not self.fold_subnets:
+            return None
+        lengths = re.fullmatch(r"/?(\d{1,2})(?:, ?/?(\d{1,3}))?", self.fold_subnets)
+        if not lengths or int(lengths[1]) > 32 or int(lengths[2] or 64) > 128:
+            raise InputError(
+                f"--fold-subnets: {self.fold_subnets!r} is not a prefix length such as 24 or 24,48"
+            )
+        return int(lengths[1]), int(lengths[2] or 64)
+
+    def chosen_columns(self) -> dict[str, str]:
+        """The field that `columns` gives each role: a name, a number from 1, or nothing to leave it out."""
+        chosen = {}
+        for number, item in enumerate(self.columns, 1):
+            role, is_named, name = item.partition("=")
+            if item != "-":
+                chosen[role.strip().lower()] = name.strip() if is_named else str(number)
+        with blaming("columns"):
+            refuse_unknown(chosen, ROLES, "role")
+        return chosen
+
+    def key(self) -> bytes | None:
+        """The pseudonym key, if there is one."""
+        if not self.pseudonym_key_file:
+            return self.pseudonym_key.encode(errors="surrogateescape") or None
+        try:
+            with Path(self.pseudonym_key_file).open("rb") as file:
+                key = file.read(65536).strip()
+        except OSError as error:
+            raise InputError(
+                f"--pseudonym-key-file: cannot read {self.pseudonym_key_file}: {error.strerror}"
+            ) from None
+        if not key:
+            raise InputError(f"--pseudonym-key-file: {self.pseudonym_key_file} is empty")
+        return key
+
+
+def _check_time_format(pattern: str) -> None:
+    if not pattern or pattern in TIME_FORMATS:
+        return
+    if "%" not in pattern:
+        raise InputError(
+            f"{pattern!r} is neither a pattern such as %d/%m/%Y nor among {', '.join(TIME_FORMATS)}"
+        )
+    try:
+        datetime.strptime(datetime(2000, 1, 2, tzinfo=UTC).strftime(pattern), pattern)  # noqa: DTZ007
+    except (ValueError, re.error):
+        raise InputError(f"{pattern!r} is not a pattern that strptime can read") from None

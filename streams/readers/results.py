@@ -1,0 +1,36 @@
+"""What reading gives: events, and the input that could not become events."""
+
+from typing import NamedTuple
+
+from monitor.events import EdgeBatch
+
+MALFORMED = "malformed"
+FUTURE = "future"
+LINE_TOO_LONG = "line_too_long"
+NAME_TOO_LONG = "name_too_long"
+TOO_MANY_RECIPIENTS = "too_many_recipients"
+REASONS = (MALFORMED, FUTURE, LINE_TOO_LONG, NAME_TOO_LONG, TOO_MANY_RECIPIENTS)
+
+
+class Rejection(NamedTuple):
+    reason: str  # among REASONS
+    message: str
+    source: str  # such as "mail.csv line"
+    position: int
+    input: str  # cut to a limit, and empty when names are kept secret
+
+    @property
+    def where(self) -> str:
+        return f"{self.source} {self.position}"
+
+
+class Decoded(NamedTuple):
+    events: EdgeBatch
+    rejections: list[Rejection]
+
+
+class Problem(NamedTuple):
+    """Why a value or a row is of no use."""
+
+    message: str
+    reason: str = MALFORMED

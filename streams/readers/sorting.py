@@ -1,0 +1,154 @@
+"""A stable sort by time, in bounded memory: sorted runs go to disk and are merged on the way out."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from monitor.events import EdgeBatch, Labels
+from monitor.texts import Texts
+from streams.readers.cells import Cells
+from streams.readers.spool import Spool
+from streams.readers.words import padded
+
+BATCH_EVENTS = 1 << 17
+
+_BYTES_PER_EVENT = 41
+_COPIES_WHILE_SORTING = 2.5
+_MOST_RUNS = 32
+
+
+class Sorter:
+    def __init__(self, memory_bytes: int) -> None:
+        self._room = min(int(memory_bytes / _COPIES_WHILE_SORTING), 2**30)
+        self._piece_events = max(256, min(BATCH_EVENTS, self._room // _MOST_RUNS // (2 * _BYTES_PER_EVENT)))
+        self._held: list[EdgeBatch] = []
+        self._held_bytes = 0
+        self._runs: list[tuple[int, Spool[EdgeBatch]]] = []  # each with how many merges made it
+        self._end_of_last_run = 0
+
+    def add(self, batch: EdgeBatch) -> None:
+        if len(batch):
+            self._held.append(batch)
+            self._held_bytes += len(batch) * _BYTES_PER_EVENT + len(batch.names.data) + 8 * len(batch.names)
+        if self._held_bytes > self._room:
+            self._spill()
+
+    def finish(self) -> None:
+        """Call this after the last `add`, and before reading."""
+        if self._runs:
+            self._spill()
+        else:
+            self._held = list(_regrouped(_sorted(self._held, BATCH_EVENTS)))
+
+    def __iter__(self) -> Iterator[EdgeBatch]:
+        return _regrouped(_merged([run for _, run in self._runs])) if self._runs else iter(self._held)
+
+    def close(self) -> None:
+        for _, run in self._runs:
+            run.close()
+        self._held, self._runs = [], []
+
+    def _spill(self) -> None:
+        held, self._held, self._held_bytes = self._held, [], 0
+        for batch in _sorted(held, self._piece_events):
+            if not self._runs or batch.time[0] < self._end_of_last_run:
+                self._runs.append((0, Spool()))
+            self._write(batch, self._runs[-1][1])
+        while len(self._runs) >= _MOST_RUNS and self._runs[-_MOST_RUNS][0] == self._runs[-1][0]:
+            level, runs = self._runs[-1][0], [run for _, run in self._runs[-_MOST_RUNS:]]
+            self._runs[-_MOST_RUNS:] = [(level + 1, Spool())]
+            for batch in _merged(runs):
+                self._write(batch, self._runs[-1][1])
+            for run in runs:
+                run.close()
+
+    def _write(self, batch: EdgeBatch, run: Spool[EdgeBatch]) -> None:
+        for start in range(0, len(batch), self._piece_events):
+            run.append(_with_own_names(batch.take(slice(start, start + self._piece_events))))
+        self._end_of_last_run = int(batch.time[-1])
+
+
+def _sorted(batches: list[EdgeBatch], size: int) -> Iterator[EdgeBatch]:
+    """Empties `batches`, so that their memory can go as soon as it has been copied."""
+    ends = np.array([time for batch in batches for time in (batch.time[0], batch.time[-1])], np.int64)
+    if (np.diff(ends) >= 0).all() and all((batch.time[1:] >= batch.time[:-1]).all() for batch in batches):
+        batches.reverse()
+        while batches:
+            yield batches.pop()
+        return
+    whole = _joined(batches)
+    batches.clear()
+    order = np.argsort(whole.time, kind="stable")
+    for start in range(0, len(order), size):
+        yield _with_own_names(whole.take(order[start : start + size]))
+
+
+def _merged(runs: Sequence[Iterable[EdgeBatch]]) -> Iterator[EdgeBatch]:
+    """Of events at the same time, those of an earlier run come first."""
+    readers = [iter(run) for run in runs]
+    heads = {run: head for run, reader in enumerate(readers) if (head := next(reader, None))}
+    while heads:
+        # Nothing unread can come before the end of the head that ends first.
+        bound, leader = min((int(head.time[-1]), run) for run, head in heads.items())
+        parts = []
+        for run, head in list(heads.items()):
+            count = int(np.searchsorted(head.time, bound, "right" if run <= leader else "left"))
+            if count:
+                parts.append(_with_own_names(head.take(slice(count))))
+                heads[run] = head.take(slice(count, None))
+        if following := next(readers[leader], None):
+            heads[leader] = following
+        else:
+            del heads[leader]
+        yield from _sorted(parts, BATCH_EVENTS)
+
+
+def _regrouped(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
+    """Joins small batches, such as those of one message each."""
+    small: list[EdgeBatch] = []
+    count = 0
+    for batch in batches:
+        is_large = len(batch) >= BATCH_EVENTS // 16
+        if small and (is_large or count >= BATCH_EVENTS // 2):
+            yield _joined(small)
+            small, count = [], 0
+        if is_large:
+            yield batch
+        else:
+            small.append(batch)
+            count += len(batch)
+    if small:
+        yield _joined(small)
+
+
+def _cells(names: Texts) -> Cells:
+    offsets = names.offsets.astype(np.int32)
+    return Cells(padded(names.data.tobytes()), offsets[:-1], offsets[1:])
+
+
+def _joined(batches: list[EdgeBatch]) -> EdgeBatch:
+    """One batch in which each name stands once."""
+    whole = EdgeBatch.concatenate(batches)
+    if len(batches) > 1:
+        names, codes = _cells(whole.names).distinct()
+        whole.names, whole.src, whole.dst = names.packed(), codes.take(whole.src), codes.take(whole.dst)
+    return whole
+
+
+def _with_own_names(batch: EdgeBatch) -> EdgeBatch:
+    """Drops the names and sources that the events do not use, without the sort that `trimmed` makes."""
+    is_used = np.zeros(len(batch.names), np.bool_)
+    is_used[batch.src] = is_used[batch.dst] = True
+    used = np.flatnonzero(is_used)
+    if len(used) < len(is_used):
+        codes = np.empty(len(is_used), np.int32)
+        codes[used] = np.arange(len(used))
+        batch.names, batch.src, batch.dst = (
+            batch.names.take(used),
+            codes.take(batch.src),
+            codes.take(batch.dst),
+        )
+    if len(batch.source.values) > 100:
+        sources, places = np.unique(batch.source.codes, return_inverse=True)
+        batch.source = Labels(tuple(batch.source.values[code] for code in sources), places.astype(np.int32))
+    return batch

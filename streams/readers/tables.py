@@ -1,0 +1,232 @@
+"""Tables of vertices or of series, and edge lists without times, read with the tolerance of event files."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.errors import InputError
+from monitor.events import EdgeBatch
+from streams.readers.cells import Cells
+from streams.readers.converter import no_events
+from streams.readers.detection import Context, refuse_workbook
+from streams.readers.files import Reading
+from streams.readers.formats import splitting
+from streams.readers.formats.delimited import TRAILER, ragged
+from streams.readers.formats.headers import COMMENT_MARKS, SEPARATORS, fields_of, is_value
+from streams.readers.formats.layouts import simplified
+from streams.readers.options import ReadOptions
+from streams.readers.results import Problem
+from streams.readers.rows import Layout
+from streams.readers.sources import Sources
+from streams.readers.text import Transcoder, line_blocks
+from streams.readers.values.addresses import tidy
+from streams.readers.values.instants import TimeReader
+from streams.readers.values.names import NameReader
+from streams.readers.values.numbers import NumberReader
+from streams.readers.words import PADDING, padded
+
+_LARGEST = 2**31 - 2**20
+_SAMPLED_LINES = 30
+_MISSING = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
+_DEFAULTS = ReadOptions()
+
+
+class Table:
+    """A column is given by its index. Every error names the file, the line and the column."""
+
+    def __init__(
+        self,
+        name: str,
+        header: Sequence[str],
+        columns: list[Cells],
+        lines: Ints,
+        separator: str,
+        options: ReadOptions,
+    ) -> None:
+        self.name = name
+        self.header = tuple(header)
+        self._columns, self._lines, self._separator, self._options = columns, lines, separator, options
+        self._numbers = NumberReader(options, may_learn=True)
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def where(self, row: int) -> str:
+        return f"{self.name} line {self._lines[row]}"
+
+    def find(self, *names: str) -> int | None:
+        """The column with the first of these names that is there, whatever its case and punctuation."""
+        own = [simplified(name) for name in self.header]
+        for name in names:
+            if name in self.header:
+                return self.header.index(name)
+            if simplified(name) in own:
+                return own.index(simplified(name))
+        return None
+
+    def texts(self, column: int) -> list[str]:
+        """The cells as written. None may be empty."""
+        texts = [
+            tidy(value.decode(errors="replace").replace('""', '"'))
+            for value in self._columns[column].values()
+        ]
+        if "" in texts:
+            raise self._error(texts.index(""), column, "is empty")
+        return texts
+
+    def vertices(self, column: int | None = None) -> list[str]:
+        """A column's cells, or else the header's, spelled, folded and disguised like the names in events."""
+        reader = NameReader(self._options)
+        names = []
+        for row, text in enumerate(self.header if column is None else self.texts(column)):
+            found = reader.names_of(text.encode())
+            if isinstance(found, Problem) or len(found) != 1:
+                problem = found.message if isinstance(found, Problem) else "is not one name"
+                if column is None:
+                    raise InputError(f"{self.name}: the header of column {row + 1} {problem}")
+                raise self._error(row, column, problem)
+            names.append(found[0])
+        return names
+
+    def numbers(self, column: int, missing_ok: bool = False) -> Floats:
+        """With `missing_ok`, a cell that is empty or says NA gives NaN."""
+        cells = self._columns[column]
+        with self._blaming():
+            numbers = self._read_numbers(column)
+        rows = np.flatnonzero(np.isnan(numbers))
+        for row, text in zip(rows.tolist(), cells.take(rows).texts(), strict=True):
+            if not (missing_ok and text.lower() in _MISSING):
+                raise self._error(row, column, "is not a number" if text else "is empty")
+        return numbers
+
+    def times(self, column: int) -> Ints:
+        """Microseconds since the epoch. A column of years, such as 1929, gives each year's start."""
+        cells = self._columns[column]
+        has_years = all(len(text) == 4 and "1600" <= text < "2200" for text in cells.texts())
+        layout = Layout(
+            "table", {"time": "year" if has_years else self.header[column]}, separator=self._separator
+        )
+        reader = TimeReader(self._options)
+        with self._blaming():
+            reader.study(cells, layout)
+            reader.require_order()
+        micros, problems = reader.read(cells, layout)
+        if problems:
+            raise self._error(min(problems), column, problems[min(problems)])
+        return micros
+
+    def _read_numbers(self, column: int) -> Floats:
+        layout = Layout("table", {}, separator=self._separator)
+        try:
+            return self._numbers.read(self._columns[column], layout)
+        except InputError:  # another column may show which mark is the decimal one
+            self._numbers.learn(
+                [text for cells in self._columns[:200] for text in cells.take(slice(200)).texts()], layout
+            )
+            return self._numbers.read(self._columns[column], layout)
+
+    def _error(self, row: int, column: int, problem: str) -> InputError:
+        value = self._columns[column][row].decode(errors="replace")
+        shown = f" {value[:60]!r}" if value and not self._options.key() else ""
+        return InputError(f"{self.where(row)}: {self.header[column]}{shown} {problem}")
+
+    @contextmanager
+    def _blaming(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+
+def read_table(path: str | Path, options: ReadOptions = _DEFAULTS) -> Table:
+    """A delimited table with a header, held in memory. A row with too few or too many cells is an error."""
+    sources = Sources([path], options.max_expansion)
+    blocks: list[bytes] = []
+    try:
+        for count, source in enumerate(sources):
+            if count:
+                raise InputError(f"a table is one file, but {path} holds several")
+            refuse_workbook(source)
+            size = 0
+            for block, _ in line_blocks(
+                Transcoder(options.encoding).all_of(source.chunks()), options.max_line_bytes
+            ):
+                blocks.append(block)
+                if (size := size + len(block)) > _LARGEST:
+                    raise InputError("it is larger than the limit of 2 GB for a table")
+        first_lines = b"".join(blocks[:4]).split(b"\n", _SAMPLED_LINES)[:-1]
+        above, separator, header = _find_header([line.decode(errors="replace") for line in first_lines])
+    except InputError as error:
+        raise InputError(f"{sources.current}: {error}") from None
+    data = padded(*blocks)
+    blocks.clear()
+    parts = splitting.split(
+        data,
+        sum(len(line) + 1 for line in first_lines[: above + 1]),
+        len(data) - len(PADDING),
+        above + 2,
+        separator=separator,
+        quoting=splitting.QUOTES_ACROSS_LINES,
+        width=len(header),
+        wanted=list(range(len(header))),
+    )
+    rows = _data_rows(parts, len(header), sources.current)
+    named = [place for place, name in enumerate(header) if name or parts.column(place).lengths().any()]
+    columns = [parts.column(place).take(rows) for place in named]
+    names = [header[place] or f"column {place + 1}" for place in named]
+    return Table(sources.current, names, columns, parts.lines[rows], separator, options)
+
+
+def read_edge_list(path: str | Path, options: ReadOptions = _DEFAULTS) -> EdgeBatch:
+    """Edges in any format that events come in, in file order and all at time 0. A bad row is an error."""
+    with Reading(Context(replace(options, strict=True), needs_time=False)).read([path]) as log:
+        batches = list(log)
+    return EdgeBatch.concatenate(batches) if batches else no_events()
+
+
+def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
+    """How many lines lie above the header, the separator, and the names."""
+    body = [line for line in lines if line.strip() and not line.startswith((*COMMENT_MARKS, "sep="))]
+    if not body:
+        raise InputError("it has no rows")
+
+    def fit(separator: str) -> tuple[bool, int, bool]:
+        widths = [len(fields_of(line, separator)) for line in body]
+        usual = max(reversed(widths), key=widths.count)
+        return usual > 1, widths.count(usual) - (separator == " ") * len(body), separator != ","
+
+    separator = max(SEPARATORS, key=fit)
+    separator = separator if fit(separator)[0] else ","
+    cells = [fields_of(line, separator) if line in body else [] for line in lines]
+    filled = [sum(map(bool, row)) for row in cells]
+    usual = max(filter(None, reversed(filled)), key=filled.count, default=0)
+    is_full = [
+        count >= usual - (row[:1] == [""]) and count > 0 for count, row in zip(filled, cells, strict=True)
+    ]
+    # A block that starts with a title and ends in a blank line is all remarks, however wide they are.
+    blank = next((at for at in range(1, min(10, len(lines) - 1)) if not filled[at] and is_full[at + 1]), 0)
+    has_title = blank and filled[0] and not is_full[0] and not any(map(is_value, cells[blank + 1][1:]))
+    above = next((at for at in range(blank if has_title else 0, len(lines)) if is_full[at]), None)
+    if above is None:
+        raise InputError("it has no rows")
+    header = [tidy(name) for name in cells[above]]
+    while header and not header[-1]:
+        header.pop()
+    return above, separator, header
+
+
+def _data_rows(parts: splitting.Split, width: int, name: str) -> slice | Ints:
+    """All but the comments, and a total at the end."""
+    raw = parts.column(-1)
+    keep = np.ones(len(raw), np.bool_)
+    for row in np.flatnonzero(parts.widths != width).tolist():
+        if not raw[row].decode(errors="replace").startswith(COMMENT_MARKS):
+            raise InputError(f"{name} line {parts.lines[row]}: {ragged(int(parts.widths[row]), width)}")
+        keep[row] = False
+    if len(raw) and TRAILER.fullmatch(raw[len(raw) - 1].decode(errors="replace")):
+        keep[-1] = False
+    return slice(None) if keep.all() else np.flatnonzero(keep)

@@ -1,0 +1,92 @@
+"""Counts what was read, and says what was understood."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from monitor.times import format_time
+from streams.readers.options import ROLES
+from streams.readers.results import Decoded, Rejection
+from streams.readers.rows import Layout, Rows
+
+_SHOWN = 10
+_OPTIONAL = frozenset(ROLES) - {"time", "src", "dst"}
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def unfilled(rows: Rows, roles: frozenset[str] = _OPTIONAL) -> frozenset[str]:
+    return roles - {role for role in roles & rows.cells.keys() if rows.cells[role].lengths().any()}
+
+
+def describe(layout: Layout, absent: frozenset[str] = frozenset()) -> str:
+    fields = dict(layout.fields)
+    for role, companion in (("time", "clock"), ("weight", "weight_back")):
+        if role in fields and companion in fields:
+            fields[role] += "+" + fields.pop(companion)
+    shown = [
+        role if fields[role] == role else f"{role}: {fields[role]}"
+        for role in ROLES
+        if role in fields and role not in absent
+    ]
+    return f"{layout.title} ({', '.join(shown)})"
+
+
+@dataclass
+class Tally:
+    first_name: str = ""
+    files: int = 0
+    events: int = 0
+    rows_used: int = 0
+    skipped: int = 0
+    first: int | None = None
+    last: int | None = None
+    passed_over: Counter[str] = field(default_factory=Counter)
+    remarks: list[str] = field(default_factory=list)
+    more_remarks: int = 0
+    bad_rows: list[Rejection] = field(default_factory=list)  # the first few
+    layouts: dict[str, tuple[Layout, frozenset[str]]] = field(default_factory=dict)  # with roles never filled
+
+    def add(self, rows: Rows, decoded: Decoded, rows_used: int) -> None:
+        self.rows_used += rows_used
+        self.passed_over += rows.passed_over
+        self.skipped += len(decoded.rejections)
+        self.bad_rows += decoded.rejections[: _SHOWN - len(self.bad_rows)]
+        key = describe(rows.layout)
+        self.layouts[key] = (
+            rows.layout,
+            unfilled(rows, self.layouts[key][1] if key in self.layouts else _OPTIONAL),
+        )
+        if len(time := decoded.events.time):
+            self.events += len(time)
+            first, last = int(time.min()), int(time.max())
+            self.first = first if self.first is None else min(first, self.first)
+            self.last = last if self.last is None else max(last, self.last)
+
+    def add_file(self, name: str) -> None:
+        self.files += 1
+        self.first_name = self.first_name or name
+
+    def remark(self, text: str) -> None:
+        if len(self.remarks) < _SHOWN:
+            self.remarks.append(text)
+        else:
+            self.more_remarks += 1
+
+    def summary(self) -> str:
+        subject = self.first_name if self.files == 1 else counted(self.files, "file")
+        formats = list(dict.fromkeys(describe(*found) for found in self.layouts.values())) or ["empty"]
+        text = f"{subject}: {' and '.join(formats[:3])}{' and others' * (len(formats) > 3)}"
+        text += f"; {counted(self.events, 'event')}"
+        if self.first is not None and self.last is not None:
+            text += f" from {format_time(self.first)} to {format_time(self.last)}"
+        text += f"; {counted(self.rows_used, 'row')} used, {self.skipped:,} skipped as bad"
+        return text + "".join(f", {count:,} {why}" for why, count in self.passed_over.most_common())
+
+    def warnings(self) -> list[str]:
+        lines = self.remarks + [f"and {self.more_remarks:,} more such files"] * bool(self.more_remarks)
+        lines += [f"skipped {row.where}: {row.message}" for row in self.bad_rows]
+        if more := self.skipped - len(self.bad_rows):
+            lines.append(f"and {counted(more, 'more bad row')}")
+        return lines

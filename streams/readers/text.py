@@ -1,0 +1,169 @@
+"""Turns bytes in any encoding, with any line ends, into blocks of whole UTF-8 lines."""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from monitor.errors import InputError
+from streams.readers.cells import LIST_MARK, encoded
+
+BYTE_ORDER_MARK = codecs.BOM_UTF8
+
+_MARKED = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1258), 874, 932, 936, 949, 950)]
+_NOT_UTF8 = b"\xfe"
+_SAMPLE = 1 << 16
+
+codecs.register_error("edgewatch.keep-invalid", lambda error: ("\udcfe", getattr(error, "end", 0)))
+
+
+def without_list_marks(text: bytes) -> bytes:
+    """Input may not pass for a list of cells. Its stray byte stays invalid, so a name with it is refused."""
+    return text.replace(LIST_MARK, _NOT_UTF8)
+
+
+def count_lines(block: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+
+
+class Transcoder:
+    """Gives UTF-8 with line feeds. It takes the input for UTF-8 until the input shows otherwise."""
+
+    def __init__(self, encoding: str = "") -> None:
+        self._given = codecs.lookup(encoding).name if encoding else ""
+        self._decoder: codecs.IncrementalDecoder | None = None
+        self._is_started = False
+        self._is_utf8 = False
+        self._held = b""
+        self._ended_in_return = False
+        self.guess = ""  # the code page, if one had to be guessed
+
+    def all_of(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        yield from map(self.feed, chunks)
+        yield self.feed(b"", is_last=True)
+
+    def feed(self, chunk: bytes, *, is_last: bool = False) -> bytes:
+        chunk, self._held = self._held + chunk, b""
+        if not self._is_started:
+            if len(chunk) < 4 and not is_last:
+                self._held = chunk
+                return b""
+            chunk = self._start(chunk)
+        if self._decoder is None and not chunk.isascii():
+            chunk = self._check(chunk, is_last)
+        if self._decoder:
+            try:
+                chunk = encoded(self._decoder.decode(chunk, is_last))
+            except UnicodeError:
+                raise InputError(f"it is not {self._given} text") from None
+        return self._with_line_feeds(chunk)
+
+    def _start(self, chunk: bytes) -> bytes:
+        self._is_started = True
+        encoding = next((name for mark, name in _MARKED if chunk.startswith(mark)), "")
+        if chunk.startswith(BYTE_ORDER_MARK):
+            chunk, encoding = chunk.removeprefix(BYTE_ORDER_MARK), "utf-8"
+        encoding = encoding or self._given or _unmarked_utf16(chunk[:2000])
+        self._is_utf8 = encoding == "utf-8"
+        if encoding and not self._is_utf8:
+            self._use(encoding)
+        return chunk
+
+    def _use(self, encoding: str) -> None:
+        self._decoder = codecs.getincrementaldecoder(encoding)("edgewatch.keep-invalid")
+
+    def _check(self, chunk: bytes, is_last: bool) -> bytes:
+        """Decides at the first bytes beyond ASCII. One damaged character does not make UTF-8 a code page."""
+        if not self._is_utf8:
+            text, used = codecs.utf_8_decode(chunk, "replace", is_last)
+            invalid = text.count("\ufffd") - chunk.count("\ufffd".encode())
+            valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+            if invalid > valid:
+                self.guess = _code_page(chunk)
+                self._use(self.guess)
+                return chunk
+            self._is_utf8 = valid > 0
+            chunk, self._held = chunk[:used], chunk[used:]
+        return without_list_marks(chunk)
+
+    def _with_line_feeds(self, text: bytes) -> bytes:
+        if not text:
+            return text
+        is_split_pair = self._ended_in_return and text.startswith(b"\n")
+        self._ended_in_return = text.endswith(b"\r")
+        if b"\r" in text:
+            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        return text[1:] if is_split_pair else text
+
+
+def _unmarked_utf16(start: bytes) -> str:
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) // 4 > 2 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return ""
+
+
+def _code_page(chunk: bytes) -> str:
+    """Western text has its accents one or two at a time. Other scripts are told apart by their statistics."""
+    lines = b"\n".join([line for line in chunk.splitlines() if not line.isascii()][:2000])[:_SAMPLE]
+    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", lines)]
+    if 2 * sum(length for length in runs if length > 2) < sum(runs):
+        return "cp1252"
+    import charset_normalizer
+
+    words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", lines))
+    best = charset_normalizer.from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
+
+
+class LineCutter:
+    """Holds back the start of a line until its end comes."""
+
+    def __init__(self, longest: int) -> None:
+        self._longest = longest
+        self._held = b""
+        self.next_line = 1
+
+    def feed(self, text: bytes) -> tuple[bytes, int]:
+        """The lines that `text` completes, and the number of the first."""
+        end = text.rfind(b"\n") + 1
+        first = self.next_line
+        block = b"".join((self._held, memoryview(text)[:end])) if end else b""
+        self._held = text[end:] if end else self._held + text
+        at = 0
+        while len(block) - at > self._longest:
+            stop = block.rfind(b"\n", at, at + self._longest + 1)
+            if stop < 0:
+                raise self._too_long(first + count_lines(block[:at]))
+            at = stop + 1
+        self.next_line += count_lines(block)
+        if len(self._held) > self._longest:
+            raise self._too_long(self.next_line)
+        return block, first
+
+    def finish(self) -> tuple[bytes, int]:
+        return self.feed(b"\n" if self._held.strip(b"\x1a\0") else b"")  # DOS ended files with Ctrl-Z
+
+    def _too_long(self, line: int) -> InputError:
+        return InputError(
+            f"line {line} is longer than the limit of {self._longest:,} bytes (--max-line-bytes)"
+        )
+
+
+def line_blocks(texts: Iterable[bytes], longest: int) -> Iterator[tuple[bytes, int]]:
+    """Blocks of whole lines, each with the number of its first line."""
+    cutter = LineCutter(longest)
+    for text in texts:
+        block, first_line = cutter.feed(text)
+        if block:
+            yield block, first_line
+    block, first_line = cutter.finish()
+    if block:
+        yield block, first_line

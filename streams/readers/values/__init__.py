@@ -1,0 +1,1 @@
+"""Reads times, numbers and names, the same way whichever format they came in."""

@@ -1,0 +1,76 @@
+"""Gives each mail and IP address one spelling."""
+
+import ipaddress
+import re
+import unicodedata
+
+_IPV4 = re.compile(r"(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})", re.ASCII)
+_IPV6 = re.compile(r"\[?([0-9a-f.]{0,4}:[0-9a-f:.]{1,45})(?:%[\w.-]{1,30})?\]?", re.ASCII | re.IGNORECASE)
+_MAILBOX = re.compile(r"""(?:"[^"]{1,64}"|[^\s@<>,;:"()\[\]]+)@[^\s@<>,;:"()']+""")
+_LIST_ITEM = re.compile(r"""(?:"(?:[^"\\]|\\.){0,300}"|\([^()]{0,300}\)|<[^<>]{0,300}>|[^,;])+""")
+_BRACKETED = re.compile(
+    r"[<\[]\s*(?:mailto:|smtp:)?([^<>\[\]]{0,300}@[^<>\[\]]{0,300})[>\]]\s*$", re.IGNORECASE
+)
+_COMMENT = re.compile(r"\([^()]*\)")
+_GROUP_OR_SCHEME = re.compile(r"""^[^@<>":]*:(?!/)""")
+_INVISIBLE = "\ufeff\u200b"
+
+
+def tidy(text: str) -> str:
+    """`text` without the differences that nobody can see."""
+    while (trimmed := text.strip().strip(_INVISIBLE)) != text:
+        text = trimmed
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def names_in(text: str) -> list[str]:
+    """The name in a field, or each address if it is a list of mail addresses."""
+    text = tidy(text)
+    if "@" in text and (mailboxes := mailboxes_in(text)):
+        return mailboxes
+    return [ip_spelling(text) or text] if text else []
+
+
+def mailboxes_in(text: str) -> list[str]:
+    """The addresses in a header such as To, in lower case and without display names. Empty if it has none."""
+    if _MAILBOX.fullmatch(text) and text[0] != "'":
+        return [tidy(text.lower())]
+    names: list[str] = []
+    bare: list[str] = []  # local names, unless they are the start of a display name: Doe, Jo <jo@example.org>
+    has_address = False
+    for item in filter(None, map(tidy, _LIST_ITEM.findall(text))):
+        uncommented = _COMMENT.sub(" ", item)
+        if bracketed := _BRACKETED.search(uncommented):
+            words, bare = [bracketed[1].strip()], []
+        else:
+            words = [word.strip("'\"[]") for word in _GROUP_OR_SCHEME.sub("", uncommented).split()]
+        if words and all(map(_MAILBOX.fullmatch, words)):
+            names += bare + [tidy(word.lower()) for word in words]
+            bare, has_address = [], True
+        elif not item.endswith(":"):
+            bare.append(ip_spelling(item) or item)
+    return names + bare if has_address else []
+
+
+def ip_spelling(text: str) -> str | None:
+    """The usual spelling, if `text` is an IP address. Leading zeros are padding, never octal."""
+    if parts := _IPV4.fullmatch(text):
+        numbers = [int(part) for part in parts.groups()]
+        return ".".join(map(str, numbers)) if max(numbers) < 256 else None
+    if parts := _IPV6.fullmatch(text):
+        try:
+            address = ipaddress.IPv6Address(parts[1])
+        except ValueError:
+            return None
+        return str(address.ipv4_mapped or address)
+    return None
+
+
+def domain_of(name: str) -> str:
+    return name.rpartition("@")[2] if _MAILBOX.fullmatch(name) else name
+
+
+def subnet_of(name: str, prefix_lengths: tuple[int, int]) -> str:
+    if ip_spelling(name) is None:
+        return name
+    return str(ipaddress.ip_network((name, prefix_lengths[":" in name]), strict=False))

@@ -1,0 +1,106 @@
+"""The kernel that reads ISO 8601 and Unix times. Every other spelling is left to `spellings`."""
+
+import numpy as np
+
+from monitor.arrays import Bytes, Ids, Ints
+from monitor.jit import helper, kernel
+from monitor.times import MICROS_BELOW, MILLIS_BELOW, SECOND, SECONDS_BELOW
+from streams.readers.words import SPACE, byte_at
+
+UNREAD, INSTANT, WALL_CLOCK, NUMBER, EMPTY = range(5)
+
+_ZERO, _DOT, _DASH, _PLUS, _COLON, _T, _Z = b"0.-+:TZ"
+_NO_DIGITS = -(10**6)
+_DAYS_IN_MONTH = np.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_DAYS_BEFORE_MONTH = np.cumsum(_DAYS_IN_MONTH) - _DAYS_IN_MONTH
+_DAYS_BEFORE_1970 = 719_162
+_POWERS = 10 ** np.arange(10)
+
+
+@kernel
+def read_plain_times(data: Bytes, starts: Ids, ends: Ids, micros: Ints, kinds: Bytes) -> None:
+    for row in range(len(starts)):
+        start, end = int(starts[row]), int(ends[row])
+        if start == end:
+            kind, time = EMPTY, 0
+        elif end - start >= 10 and byte_at(data, start + 4) == _DASH:
+            kind, time = _iso(data, start, end)
+        else:
+            kind, time = _unix(data, start, end)
+        kinds[row] = kind
+        micros[row] = time if kind != UNREAD else 0
+
+
+@helper
+def _pair(data: Bytes, at: int) -> int:
+    tens, ones = byte_at(data, at) - _ZERO, byte_at(data, at + 1) - _ZERO
+    return tens * 10 + ones if (0 <= tens <= 9) & (0 <= ones <= 9) else _NO_DIGITS
+
+
+@helper
+def _digits(data: Bytes, at: int, end: int) -> tuple[int, int]:
+    """The number that starts at `at`, and where it stops."""
+    number = 0
+    while at < end and 0 <= byte_at(data, at) - _ZERO <= 9:
+        number = number * 10 + byte_at(data, at) - _ZERO
+        at += 1
+    return number, at
+
+
+@helper
+def _billionths(data: Bytes, at: int, end: int) -> tuple[int, int]:
+    """The fraction that starts at `at`, if there is one, and where it stops."""
+    if at == end or byte_at(data, at) != _DOT:
+        return 0, at
+    number, stop = _digits(data, at + 1, at + 10 if at + 10 < end else end)
+    return number * _POWERS[at + 10 - stop], stop
+
+
+@helper
+def _unix(data: Bytes, start: int, end: int) -> tuple[int, int]:
+    if end - start > 18 and byte_at(data, start) == _ZERO + 9:  # it might not fit 64 bits
+        return UNREAD, 0
+    whole, stop = _digits(data, start, start + 19 if start + 19 < end else end)
+    fraction, at = _billionths(data, stop, end)
+    if at < end or stop == start:
+        return UNREAD, 0
+    if whole >= MICROS_BELOW:
+        return NUMBER, whole // 1000
+    unit = SECOND if whole < SECONDS_BELOW else 1000 if whole < MILLIS_BELOW else 1
+    time = whole * unit
+    if fraction:
+        time += (fraction * unit) // 10**9
+        time += (fraction * unit) % 10**9 + (time & 1) > 10**9 // 2  # a half goes to the even side
+    return NUMBER, time
+
+
+@helper
+def _iso(data: Bytes, start: int, end: int) -> tuple[int, int]:
+    year = _pair(data, start) * 100 + _pair(data, start + 2)
+    month, day = _pair(data, start + 5), _pair(data, start + 8)
+    if (year < 1) | (month < 1) | (month > 12) | (byte_at(data, start + 7) != _DASH):
+        return UNREAD, 0
+    is_leap = (year % 4 == 0) & ((year % 100 != 0) | (year % 400 == 0))
+    is_sound = (day >= 1) & (day <= _DAYS_IN_MONTH[month] + (is_leap & (month == 2)))
+    past = year - 1
+    days = past * 365 + past // 4 - past // 100 + past // 400 - _DAYS_BEFORE_1970
+    seconds = (days + _DAYS_BEFORE_MONTH[month] + (is_leap & (month > 2)) + day - 1) * 86_400
+    kind, fraction, at = WALL_CLOCK, 0, start + 10
+    if end - start >= 19:
+        hour, minute, second = _pair(data, at + 1), _pair(data, at + 4), _pair(data, at + 7)
+        is_sound &= (byte_at(data, at) == _T) | (byte_at(data, at) == SPACE)
+        is_sound &= (byte_at(data, at + 3) == _COLON) & (byte_at(data, at + 6) == _COLON)
+        is_sound &= (hour | minute | second >= 0) & (hour < 24) & (minute < 60) & (second < 60)
+        seconds += hour * 3600 + minute * 60 + second
+        fraction, at = _billionths(data, at + 9, end)
+        sign = byte_at(data, at)
+        if end - at == 1 and sign == _Z:
+            kind, at = INSTANT, end
+        elif end - at == 5 + (byte_at(data, at + 3) == _COLON):
+            hour, minute = _pair(data, at + 1), _pair(data, end - 2)
+            is_sound &= (
+                ((sign == _PLUS) | (sign == _DASH)) & (hour | minute >= 0) & (hour < 24) & (minute < 60)
+            )
+            seconds += (hour * 3600 + minute * 60) * (1 if sign == _DASH else -1)
+            kind, at = INSTANT, end
+    return kind if is_sound & (at == end) else UNREAD, seconds * SECOND + fraction // 1000

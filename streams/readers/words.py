@@ -1,0 +1,111 @@
+"""Lets kernels look at 8 or 16 bytes of text at a time.
+
+Every function may read up to 16 bytes past the place that it is given, so texts end in `PADDING`.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic, overload
+
+from monitor.arrays import Bytes
+from monitor.jit import helper
+
+PADDING = bytes(32)
+SPACE = 32
+
+_LANES = 16
+_MIX = np.uint64(0x9E3779B97F4A7C15)
+_INLINED = {"_nrt": False, "forceinline": True}
+
+
+def padded(*parts: bytes) -> Bytes:
+    return np.frombuffer(b"".join((*parts, PADDING)), np.uint8)
+
+
+def byte_at(data: Bytes, at: int) -> int:
+    """`data[at]`, without the check for a negative index."""
+    return int(data[at])
+
+
+def word_at(data: Bytes, at: int, length: int) -> np.uint64:
+    """The first `length` of the 8 bytes at `at`, as a number. `length` is at least 1."""
+    return np.uint64(int.from_bytes(data[at : at + min(length, 8)].tobytes(), "little"))
+
+
+def _run_length(data: Bytes, at: int, one: int, other: int) -> int:
+    """How many of the 16 bytes at `at` come before `one`, `other` or a control character."""
+    letters = data[at : at + _LANES].tolist()
+    return next((lane for lane, byte in enumerate(letters) if byte in (one, other) or byte < SPACE), _LANES)
+
+
+@helper
+def next_stop(data: Bytes, at: int, one: int, other: int) -> int:
+    """The first place from `at` that holds `one`, `other` or a control character."""
+    while True:
+        length = _run_length(data, at, one, other)
+        at += length
+        if length < _LANES:
+            return at
+
+
+@helper
+def hash_of(data: Bytes, start: int, end: int, seed: np.uint64) -> np.uint64:
+    state = (seed + np.uint64(end - start)) * _MIX
+    while start < end:
+        state = (state ^ word_at(data, start, end - start)) * _MIX
+        state ^= state >> np.uint64(29)
+        start += 8
+    return state * _MIX
+
+
+def _load(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
+    view = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.load(builder.bitcast(builder.gep(view.data, [arguments[1]]), kind.as_pointer()), align=1)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _load_byte(_context: Any, data: Any, at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.zext(_load(context, builder, signature, arguments, ir.IntType(8)), ir.IntType(64))
+
+    return numba.int64(data, numba.int64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _load_word(_context: Any, data: Any, at: Any, length: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word, wanted = ir.IntType(64), arguments[2]
+        kept = builder.select(builder.icmp_signed("<", wanted, word(8)), wanted, word(8))
+        mask = builder.lshr(word(-1), builder.sub(word(64), builder.mul(kept, word(8))))
+        return builder.and_(_load(context, builder, signature, arguments, word), mask)
+
+    return numba.uint64(data, numba.int64, numba.int64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _compare_lanes(_context: Any, data: Any, at: Any, one: Any, other: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        byte, lane, word = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+        vector = ir.VectorType(byte, _LANES)
+        letters = _load(context, builder, signature, arguments, vector)
+        hits = builder.icmp_unsigned("<", letters, vector([SPACE] * _LANES))
+        for sought in arguments[2:]:
+            first = builder.insert_element(vector(None), builder.trunc(sought, byte), lane(0))
+            everywhere = builder.shuffle_vector(first, first, ir.VectorType(lane, _LANES)(None))
+            hits = builder.or_(hits, builder.icmp_unsigned("==", letters, everywhere))
+        bits = builder.zext(builder.bitcast(hits, ir.IntType(_LANES)), word)
+        return builder.cttz(builder.or_(bits, word(1 << _LANES)), ir.IntType(1)(1))
+
+    return numba.int64(data, numba.int64, numba.int64, numba.int64), generate
+
+
+overload(byte_at, jit_options=_INLINED)(lambda data, at: lambda data, at: _load_byte(data, at))
+overload(word_at, jit_options=_INLINED)(
+    lambda data, at, length: lambda data, at, length: _load_word(data, at, length)
+)
+overload(_run_length, jit_options=_INLINED)(
+    lambda data, at, one, other: lambda data, at, one, other: _compare_lanes(data, at, one, other)
+)
