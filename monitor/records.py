@@ -117,7 +117,7 @@ class CommunityEvent(msgspec.Struct, kw_only=True, gc=False):
 
 
 class Alert(Record, kw_only=True, tag="alert"):
-    detector: str  # "scan" or "communities"
+    detector: str  # "scan", "communities" or "regions"
     phase: Literal["early", "final", "withdrawn"]
     time: str  # of the event that raised an early alert; otherwise the window's end
     center: str | None
@@ -130,6 +130,38 @@ class Alert(Record, kw_only=True, tag="alert"):
     summary: str
     early_alerts: list[str] = []  # ids of the early alerts that this one confirms or withdraws
     community_events: list[CommunityEvent] = []  # the largest around the centre, or of the unusual kinds
+
+
+class Point(msgspec.Struct, gc=False):
+    label: str
+    x: float  # both from 0 to 1, with y growing downwards
+    y: float
+    group: str  # points of one group share a colour and an entry in the legend
+    highlighted: bool = True
+
+
+class Picture(msgspec.Struct, kw_only=True, gc=False):
+    """A finding as points and the lines between them, ready to draw."""
+
+    caption: str
+    points: list[Point]
+    links: list[tuple[int, int]] = []  # positions in `points`
+
+
+NOTICES = ("incomplete", "failed", "skipped")  # kinds of finding that speak of the run itself
+
+
+class Finding(Record, kw_only=True, tag="finding"):
+    """What a snapshot detector found. Each detector adds its own figures in a subclass."""
+
+    detector: str
+    kind: str  # a word of the detector's own, or one of NOTICES
+    rank: int  # from 1, among the run's findings of this kind
+    members: list[str]
+    member_count: int
+    summary: str
+    incomplete: bool = False  # the budget ran out, so there may be more or better
+    picture: Picture | None = None
 
 
 class Rejected(Record, kw_only=True, tag="rejected"):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal, Self, get_args
 
 from monitor.calendar import Calendar
+from monitor.detectors.registry import options_of, overlaid
 from monitor.errors import InputError
 from monitor.options import Options, about, blaming, refuse_unknown
 from monitor.times import parse_duration, parse_time
@@ -47,6 +48,13 @@ class Settings(Options):
         int, about("Steps that finding and reporting communities may take in one window.", ge=1, le=10**15)
     ] = 500_000_000
 
+    detectors: Annotated[
+        tuple[str, ...], about("Snapshot detectors to run: active, regions, trends, contrast.")
+    ] = ()
+    detector_options: Annotated[dict[str, dict[str, Any]], about("Options, by detector.")] = field(
+        default_factory=dict
+    )
+
     max_members: Annotated[int, about("Most names in a record's member list.", ge=1)] = 100
     max_graphs: Annotated[int, about("Most graphs; events of further ones are rejected.", ge=1)] = 1000
     max_vertices: Annotated[int, about("Most vertices that a graph remembers.", ge=2, le=500_000_000)] = (
@@ -68,6 +76,11 @@ class Settings(Options):
         object.__setattr__(self, "stats", tuple(stat for stat in get_args(Stat) if stat in self.stats))
         if self.community_min_weight and not self.weighted:
             raise InputError("--community-min-weight needs --weighted")
+        object.__setattr__(self, "detectors", tuple(sorted(set(self.detectors))))
+        for name in (*self.detectors, *self.detector_options):
+            options = options_of(name, self.detector_options.get(name, {}))
+            if name in self.detectors:
+                options.check_against(self)
         for graph in self.graphs:
             try:
                 self.for_graph(graph)
@@ -80,7 +93,8 @@ class Settings(Options):
             return self
         own = self.graphs.get(graph, {})
         refuse_unknown(own, (name for name in self.hints() if name not in _SHARED_BY_ALL_GRAPHS))
-        return replace(self, **own, graphs={})
+        options = overlaid(self.detector_options, own.get("detector_options", {}))
+        return replace(self, **own | {"detector_options": options}, graphs={})
 
     def calendar(self) -> Calendar:
         with blaming("origin"):

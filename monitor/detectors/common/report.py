@@ -1,0 +1,37 @@
+"""Fills in the fields that all findings share."""
+
+import heapq
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any, cast
+
+from monitor.events import DEFAULT_GRAPH
+from monitor.records import Finding, Span
+
+# Outside a stream there is no window, and a finding's start and end are null.
+NO_WINDOW = Span(DEFAULT_GRAPH, cast(str, None), cast(str, None))
+
+
+@dataclass(frozen=True)
+class Report:
+    detector: str
+    span: Span = NO_WINDOW
+    max_members: int | None = None
+
+    def fields(
+        self, kind: str, rank: int, members: Collection[str], *, ordered: bool = False
+    ) -> dict[str, Any]:
+        """Kind and rank tell a run's findings apart. Members are sorted by name unless they are `ordered`."""
+        limit = self.max_members or len(members)
+        return {
+            **self.span.header("finding", self.detector, kind, rank),
+            "detector": self.detector,
+            "kind": kind,
+            "rank": rank,
+            "members": list(members)[:limit] if ordered else heapq.nsmallest(limit, members),
+            "member_count": len(members),
+        }
+
+    def notice(self, kind: str, summary: str) -> Finding:
+        """Says that a run was cut short, failed or was skipped; `kind` is one of `NOTICES`."""
+        return Finding(**self.fields(kind, 0, ()), summary=summary, incomplete=True)

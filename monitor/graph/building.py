@@ -1,0 +1,141 @@
+"""Makes snapshots from matrices and edge lists, and other views from snapshots."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from monitor.arrays import Floats, Ids, Ints, plain
+from monitor.errors import InputError
+from monitor.events import EdgeBatch
+from monitor.graph.rows import Rows
+from monitor.graph.snapshot import Snapshot
+from monitor.texts import Texts
+
+
+def snapshot_of(graph: Any, *, directed: bool, names: Sequence[str | int] | None = None) -> Snapshot:
+    """From a square scipy sparse matrix, from `(src, dst)` or `(src, dst, weight)` rows, or from a batch.
+
+    A matrix's vertices are called `names`, or else by their row numbers. For an edge list, `names` fixes the
+    first vertices and their order, and may add some that have no edges.
+    """
+    if isinstance(graph, Snapshot):
+        return graph
+    given = None if names is None else _distinct(names)
+    if sparse.issparse(graph):
+        return _of_matrix(graph, given, directed)
+    batch = graph if isinstance(graph, EdgeBatch) else _batch_of(graph)
+    if batch.delete.any():
+        raise InputError("an edge list cannot hold deletes")
+    used = np.zeros(len(batch.names), np.bool_)
+    used[batch.src] = used[batch.dst] = True
+    id_of = {name: vertex for vertex, name in enumerate(given or ())}
+    ids = np.zeros(len(used), np.int32)
+    ids[used] = [id_of.setdefault(name, len(id_of)) for name in batch.names.take(used.nonzero()[0])]
+    return from_edges(Texts.of(list(id_of)), ids[batch.src], ids[batch.dst], batch.weight, directed=directed)
+
+
+def from_edges(
+    names: Texts, src: Ids, dst: Ids, weights: Floats | None = None, *, directed: bool
+) -> Snapshot:
+    """Drops self-loops, and adds up the weights of repeated edges."""
+    kept = src != dst
+    src, dst = src[kept], dst[kept]
+    ends = (src, dst) if directed else (np.minimum(src, dst), np.maximum(src, dst))
+    values = np.ones(len(src)) if weights is None else weights[kept]
+    matrix = sparse.csr_array((values, ends), shape=(len(names), len(names)))
+    sums = np.ones(matrix.nnz) if weights is None else plain(matrix.data, np.float64)
+    return Snapshot(names, *rows_of(matrix), sums, directed)
+
+
+def rows_of(matrix: Any) -> Rows:
+    """Of a scipy CSR matrix."""
+    matrix.sort_indices()
+    return Rows(plain(matrix.indptr, np.int64), plain(matrix.indices, np.int32))
+
+
+def matrix_of(rows: Rows | Snapshot) -> Any:
+    """Which edges there are, as a scipy CSR matrix of booleans."""
+    count = len(rows.starts) - 1
+    starts = rows.starts.astype(np.int32) if len(rows.targets) < 2**31 else rows.starts
+    return sparse.csr_array(
+        (np.ones(len(rows.targets), np.bool_), rows.targets, starts), shape=(count, count)
+    )
+
+
+def undirected_rows(snapshot: Snapshot) -> Rows:
+    """Each vertex's neighbours in either direction, so that every pair is stored at both its ends."""
+    matrix = matrix_of(snapshot)
+    return rows_of(matrix + matrix.T)
+
+
+def sources(rows: Rows | Snapshot) -> Ids:
+    """The vertex at which each of `targets` is stored."""
+    return np.repeat(np.arange(len(rows.starts) - 1, dtype=np.int32), np.diff(rows.starts))
+
+
+def name_order(names: Texts) -> Ints:
+    """The vertices, sorted by name."""
+    spelled = list(names)
+    return np.array(sorted(range(len(spelled)), key=spelled.__getitem__), np.int64)
+
+
+def induced(snapshot: Snapshot, vertices: Ids | Ints) -> Snapshot:
+    """The graph among `vertices`, which are numbered in the order given."""
+    new_id = np.full(snapshot.vertex_count, -1, np.int32)
+    new_id[vertices] = np.arange(len(vertices))
+    src, dst = new_id[sources(snapshot)], new_id[snapshot.targets]
+    kept = (src >= 0) & (dst >= 0)
+    names = snapshot.names.take(vertices)
+    return from_edges(names, src[kept], dst[kept], snapshot.weights[kept], directed=snapshot.directed)
+
+
+def numbered(numbers: Ints) -> Texts:
+    """Whole numbers as names."""
+    letters = numbers.astype("S21").view(np.uint8).reshape(-1, 21)
+    return Texts.packed(letters[letters > 0], np.count_nonzero(letters, axis=1))
+
+
+def _distinct(names: Iterable[str | int]) -> list[str]:
+    spelled = [str(name) for name in names]
+    if len(set(spelled)) < len(spelled):
+        raise InputError("two vertices have the same name")
+    return spelled
+
+
+def _of_matrix(matrix: Any, names: list[str] | None, directed: bool) -> Snapshot:
+    count = matrix.shape[0]
+    if matrix.shape != (count, count):
+        raise InputError(f"an adjacency matrix must be square, not of shape {matrix.shape}")
+    if names is not None and len(names) != count:
+        raise InputError(f"the matrix has {count:,} rows, but there are {len(names):,} names")
+    matrix = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+    matrix.eliminate_zeros()
+    if not (np.isfinite(matrix.data).all() and (matrix.data > 0).all()):
+        raise InputError("the entries of an adjacency matrix must be finite and not negative")
+    entries = (matrix if directed else sparse.triu(matrix.maximum(matrix.T))).tocoo()
+    texts = numbered(np.arange(count)) if names is None else Texts.of(names)
+    return from_edges(texts, entries.row, entries.col, entries.data, directed=directed)
+
+
+def _batch_of(edges: Any) -> EdgeBatch:
+    is_table = isinstance(edges, np.ndarray) and edges.shape[1:] == (2,)
+    if is_table and edges.dtype.kind in "iu":
+        numbers, codes = np.unique(edges, return_inverse=True)
+        src, dst = codes.reshape(-1, 2).T
+        return EdgeBatch.from_columns(
+            time=np.zeros(len(src), np.int64), names=numbered(numbers), src=src, dst=dst
+        )
+    if isinstance(edges, str | bytes) or not isinstance(edges, Iterable):
+        raise InputError("a graph is a scipy sparse matrix, or a list of (src, dst) pairs")
+    rows = edges.tolist() if isinstance(edges, np.ndarray) else list(edges)
+    for number, row in enumerate(rows, 1):
+        if not isinstance(row, tuple | list) or len(row) not in (2, 3):
+            raise InputError(f"edge {number} is not (src, dst) or (src, dst, weight): {row!r:.80}")
+    return EdgeBatch(
+        time=[0] * len(rows),
+        src=[row[0] for row in rows],
+        dst=[row[1] for row in rows],
+        weight=[row[2] if len(row) == 3 else 1 for row in rows],
+    )
