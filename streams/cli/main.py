@@ -5,6 +5,10 @@ import sys
 import click
 
 from monitor.errors import InputError
+from streams.cli.ingest import ingest
+from streams.cli.run import run
+from streams.cli.send import send
+from streams.cli.tail import tail
 from streams.errors import ServiceError
 from streams.terminal import say
 
@@ -13,6 +17,10 @@ from streams.terminal import say
 @click.version_option(package_name="edgewatch")
 def edgewatch() -> None:
     """Watches who talks to whom, and says which group has started to behave differently."""
+
+
+for command in (run, send, tail, ingest):
+    edgewatch.add_command(command)
 
 
 def main() -> None:

@@ -1,0 +1,54 @@
+"""`edgewatch ingest`."""
+
+import click
+
+from monitor.errors import InputError
+from monitor.times import parse_duration
+from streams.addresses import ListenOptions
+from streams.cli.options import with_options
+from streams.kafka.options import (
+    BrokerOptions,
+    IngestOptions,
+    WorkerOptions,
+    WriteOptions,
+    check_topic_name,
+    seconds,
+)
+from streams.readers.options import ReadOptions
+
+
+@click.command()
+@click.argument("topics", nargs=-1, required=True, metavar="TOPIC...")
+@with_options(
+    broker=BrokerOptions,
+    listen=ListenOptions,
+    options=IngestOptions,
+    reading=ReadOptions,
+    writing=WriteOptions,
+    worker=WorkerOptions,
+)
+def ingest(
+    *,
+    topics: tuple[str, ...],
+    broker: BrokerOptions,
+    listen: ListenOptions,
+    options: IngestOptions,
+    reading: ReadOptions,
+    writing: WriteOptions,
+    worker: WorkerOptions,
+) -> None:
+    """Decode existing topics, however partitioned, into the edges topic. Start more to share the work."""
+    from streams.kafka.ingesting import Ingesting
+    from streams.kafka.intake import Rules
+    from streams.kafka.service import Service
+
+    service = Service(broker, writing, worker, listen)
+    rules = Rules(reading, parse_duration(writing.max_skew), worker.max_record_bytes)
+    work = Ingesting(topics, rules, seconds(options.idle_after), service.metrics)
+    duty = work.duty(broker.prefix)
+    for topic, state_topics in duty.inputs.items():
+        check_topic_name(topic)
+        check_topic_name(state_topics.checkpoints)
+        if topic in (f"{broker.prefix}.edges", f"{broker.prefix}.rejected"):
+            raise InputError(f"ingest writes to {topic}, so it cannot also read it")
+    service.run(duty, warm_up=rules.warm_up, check=work.check)

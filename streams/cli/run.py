@@ -1,0 +1,41 @@
+"""`edgewatch run`."""
+
+import click
+
+from monitor.settings import Settings
+from monitor.times import parse_duration
+from streams.addresses import ListenOptions
+from streams.cli.options import with_options
+from streams.kafka.options import BrokerOptions, RunOptions, WorkerOptions, WriteOptions
+from streams.readers.options import ReadOptions
+
+
+@click.command()
+@with_options(
+    broker=BrokerOptions,
+    listen=ListenOptions,
+    settings=Settings,
+    writing=WriteOptions,
+    worker=WorkerOptions,
+    options=RunOptions,
+    reading=ReadOptions,
+)
+def run(
+    *,
+    broker: BrokerOptions,
+    listen: ListenOptions,
+    settings: Settings,
+    writing: WriteOptions,
+    worker: WorkerOptions,
+    options: RunOptions,
+    reading: ReadOptions,
+) -> None:
+    """Monitor the edges topic, as a Kafka worker. Start more to share its partitions."""
+    from streams.kafka.intake import Rules
+    from streams.kafka.monitoring import Monitoring
+    from streams.kafka.service import Service
+
+    service = Service(broker, writing, worker, listen)
+    rules = Rules(reading, parse_duration(writing.max_skew), worker.max_record_bytes)
+    work = Monitoring(settings, rules, options, service.metrics)
+    service.run(work.duty(broker.prefix), warm_up=work.warm_up)

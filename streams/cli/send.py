@@ -1,0 +1,84 @@
+"""`edgewatch send`."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+import click
+
+from monitor.errors import InputError
+from monitor.times import parse_duration
+from streams.cli.options import with_options
+from streams.kafka.options import BrokerOptions, WriteOptions
+from streams.readers.options import ReadOptions
+from streams.terminal import say
+
+if TYPE_CHECKING:
+    from streams.kafka.sending import Sender
+
+
+@click.command()
+@click.argument("files", nargs=-1, metavar="FILE...")
+@click.option(
+    "--flush", is_flag=True, help="Then close the open windows; with no FILE, those of every graph."
+)
+@click.option("--follow", is_flag=True, help="Keep sending one FILE as it grows, across rotation.")
+@with_options(broker=BrokerOptions, writing=WriteOptions, reading=ReadOptions)
+def send(
+    *,
+    files: tuple[str, ...],
+    flush: bool,
+    follow: bool,
+    broker: BrokerOptions,
+    writing: WriteOptions,
+    reading: ReadOptions,
+) -> None:
+    """Send files to the edges topic, sorted by time. The FILE - is standard input."""
+    from streams.kafka.cluster import connected
+    from streams.kafka.sending import Sender
+
+    if follow and len(files) != 1:
+        raise InputError("--follow takes exactly one file")
+    if not files and not flush:
+        raise InputError("name a file to send, or give --flush")
+
+    def latest() -> int:
+        return time.time_ns() // 1000 + parse_duration(writing.max_skew)
+
+    with connected(broker) as cluster, closing(Sender(cluster, writing)) as sender:
+        if follow:
+            _follow(sender, files[0], reading, latest)
+        elif files:
+            _send_sorted(sender, files, reading, latest())
+        if flush:
+            sender.flush(every_graph=not files)
+        sender.confirm()
+        say(f"sent {sender.sent:,} events{' and a flush' if flush else ''} to {sender.topic}")
+
+
+def _send_sorted(sender: "Sender", files: tuple[str, ...], reading: ReadOptions, latest: int) -> None:
+    from streams.readers.files import read_events
+
+    with read_events(files, reading, latest=latest) as log:
+        for line in (log.summary(), *log.warnings()):
+            say(line)
+        for batch in log:
+            sender.send(batch)
+
+
+def _follow(sender: "Sender", file: str, reading: ReadOptions, latest: Callable[[], int]) -> None:
+    from streams.readers.follow import follow
+
+    stopping = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stopping.set())
+    for events, rejections in follow(file, reading, stop=stopping.is_set, latest=latest, on_start=say):
+        for rejection in rejections:
+            say(f"{rejection.where}: {rejection.message}")
+        if len(events):
+            sender.send(events)
+        else:
+            sender.confirm()

@@ -1,0 +1,152 @@
+"""The Kafka cluster, through kafka-python: its clients, topics and offsets."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
+from kafka.admin import OffsetSpec
+
+from streams.errors import ServiceError
+from streams.kafka.connection import UnreachableError, check_reachable, client_settings, set_client_logging
+from streams.kafka.options import BrokerOptions, seconds
+
+# The most that edgewatch puts in a record of input or state: under a broker's default limit of 1 MiB.
+CHUNK_BYTES = 900_000
+LARGEST_RESULT_BYTES = 8 << 20
+
+_READ_PATIENCE_SECONDS = 60
+
+
+class Topic(NamedTuple):
+    id: str | None  # differs when a topic is deleted and made again
+    partitions: int
+
+
+class Cluster:
+    """Safe to share between threads."""
+
+    def __init__(self, options: BrokerOptions) -> None:
+        set_client_logging(options)
+        self.options = options
+        self.settings = client_settings(options)
+        self._timeout_ms = int(seconds(options.broker_timeout) * 1000)
+        self._tuned = self.settings | {
+            "bootstrap_timeout_ms": self._timeout_ms,
+            "reconnect_backoff_max_ms": 1000,
+        }
+        check_reachable(options, self.settings["ssl_context"])
+        try:
+            self._admin = KafkaAdminClient(**self._tuned, request_timeout_ms=self._timeout_ms)
+        except (errors.SaslAuthenticationFailedError, errors.UnsupportedSaslMechanismError):
+            raise ServiceError(
+                f"the broker refused the {options.sasl_mechanism} login of {options.sasl_username!r}; "
+                "check the mechanism, the user name and the password"
+            ) from None
+        except errors.KafkaError:
+            raise UnreachableError(
+                f"{', '.join(options.broker)} does not answer as a Kafka broker; does it need other "
+                "--tls or --sasl settings?"
+            ) from None
+
+    def close(self) -> None:
+        self._admin.close()
+
+    def producer(self, **settings: Any) -> KafkaProducer:
+        return KafkaProducer(
+            **self._tuned,
+            max_request_size=2 * LARGEST_RESULT_BYTES,
+            batch_size=CHUNK_BYTES // 4,
+            retry_backoff_ms=10,  # back-to-back transactions always meet one retry
+            max_block_ms=max(self._timeout_ms, 30_000),
+            allow_auto_create_topics=False,
+            metrics_enabled=False,
+            **settings,
+        )
+
+    @contextmanager
+    def consumer(self) -> Iterator[KafkaConsumer]:
+        """A reader of committed records that belongs to no group."""
+        consumer = KafkaConsumer(
+            **self._tuned,
+            isolation_level="read_committed",
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            allow_auto_create_topics=False,
+            max_partition_fetch_bytes=16 << 20,
+            max_poll_records=5000,
+            fetch_max_wait_ms=100,
+            metrics_enabled=False,
+        )
+        try:
+            yield consumer
+        finally:
+            consumer.close(autocommit=False, timeout_ms=1000)
+
+    def describe(self, names: Iterable[str]) -> dict[str, Topic]:
+        """Those of the topics that exist."""
+        topics = {}
+        for topic in self._admin.describe_topics(list(names)):
+            if errors.for_code(topic["error_code"]) is errors.TopicAuthorizationFailedError:
+                raise ServiceError(f"the broker does not allow access to the topic {topic['name']}")
+            if topic["partitions"]:
+                topics[topic["name"]] = Topic(topic.get("topic_id"), len(topic["partitions"]))
+        return topics
+
+    def partitions(self, names: Iterable[str]) -> list[TopicPartition]:
+        topics = self.describe(names)
+        return [TopicPartition(name, number) for name in topics for number in range(topics[name].partitions)]
+
+    def create(self, wanted: Mapping[str, Mapping[str, Any]]) -> None:
+        """Creates those of the topics that are missing."""
+        existing = self.describe(wanted)
+        if missing := {name: layout for name, layout in wanted.items() if name not in existing}:
+            for topic in self._admin.create_topics(missing, raise_errors=False)["topics"]:
+                error = errors.for_code(topic["error_code"])
+                if error not in (errors.NoError, errors.TopicAlreadyExistsError):
+                    cause = topic["error_message"] or error.__name__
+                    raise ServiceError(f"cannot create the topic {topic['name']}: {cause}")
+            self._admin.wait_for_topics(missing, self._timeout_ms)
+
+    def widen(self, name: str, partitions: int) -> None:
+        """Gives a topic at least this many partitions."""
+        if self.describe([name])[name].partitions < partitions:
+            self._admin.create_partitions({name: partitions})
+
+    def first_offsets(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+        return self._offsets(partitions, OffsetSpec.EARLIEST)
+
+    def end_offsets(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+        """Past the last record, be it committed or not."""
+        return self._offsets(partitions, OffsetSpec.LATEST)
+
+    def _offsets(self, partitions: Iterable[TopicPartition], which: OffsetSpec) -> dict[TopicPartition, int]:
+        wanted = dict.fromkeys(partitions, which)
+        found = self._admin.list_partition_offsets(wanted) if wanted else {}
+        return {partition: found[partition].offset for partition in wanted}
+
+
+def read_range(consumer: KafkaConsumer, partition: TopicPartition, start: int, end: int) -> Iterator[Any]:
+    """The committed records from `start` up to `end`."""
+    consumer.assign([partition])
+    consumer.seek(partition, start)
+    deadline = time.monotonic() + _READ_PATIENCE_SECONDS
+    while (position := consumer.position(partition)) < end:
+        if position > start:
+            start, deadline = position, time.monotonic() + _READ_PATIENCE_SECONDS
+        elif time.monotonic() > deadline:
+            raise errors.KafkaTimeoutError(f"no progress in reading {partition.topic}")
+        yield from (record for record in consumer.poll(50).get(partition, ()) if record.offset < end)
+
+
+@contextmanager
+def connected(options: BrokerOptions) -> Iterator[Cluster]:
+    """For commands that give up when the broker fails."""
+    cluster = Cluster(options)
+    try:
+        yield cluster
+    except errors.KafkaError as error:
+        raise ServiceError(f"Kafka at {', '.join(options.broker)} failed: {error}") from None
+    finally:
+        cluster.close()

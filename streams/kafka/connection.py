@@ -1,0 +1,100 @@
+"""How every Kafka client reaches the brokers, and why it could not."""
+
+import logging
+import socket
+import ssl
+from pathlib import Path
+from typing import Any
+
+from monitor.errors import InputError
+from streams.addresses import Address
+from streams.errors import ServiceError
+from streams.kafka.options import BrokerOptions
+
+_CLIENT_LOGGERS = ("kafka", "aiokafka", "faust", "mode", "asyncio")
+_DIAGNOSIS_SECONDS = 3
+
+
+class UnreachableError(ServiceError):
+    """No broker answers. Unlike a refusal, this may pass."""
+
+
+def set_client_logging(options: BrokerOptions) -> None:
+    """The libraries log every retry. At DEBUG they would also log credentials, so that is never offered."""
+    logging.basicConfig(format="%(asctime)s %(name)s: %(message)s")
+    for name in _CLIENT_LOGGERS:
+        logging.getLogger(name).setLevel(logging.INFO if options.client_log else logging.CRITICAL + 1)
+
+
+def client_settings(options: BrokerOptions) -> dict[str, Any]:
+    """Keyword arguments that kafka-python and aiokafka both take."""
+    context = _tls_context(options)
+    settings: dict[str, Any] = {
+        "bootstrap_servers": [str(address) for address in options.addresses()],
+        "client_id": "edgewatch",
+        "security_protocol": ("SASL_" if options.sasl_username else "") + ("SSL" if context else "PLAINTEXT"),
+        "ssl_context": context,
+    }
+    if options.sasl_username:
+        settings["sasl_mechanism"] = options.sasl_mechanism
+        settings["sasl_plain_username"] = options.sasl_username
+        settings["sasl_plain_password"] = _password(options)
+    return settings
+
+
+def check_reachable(options: BrokerOptions, context: ssl.SSLContext | None) -> None:
+    """Raises the plain cause if no broker takes a connection. Clients would only report a time-out."""
+    causes = []
+    for address in options.addresses():
+        try:
+            return _connect(address, context)
+        except ssl.SSLCertVerificationError as error:
+            raise ServiceError(
+                f"the certificate of the broker at {address} was refused "
+                f"({error.verify_message.rstrip('.')}); check --tls-ca and the broker's name"
+            ) from None
+        except OSError as error:
+            causes.append(f"{address} ({error.strerror or error})")
+    raise UnreachableError(f"cannot reach a Kafka broker at {' or '.join(causes)}")
+
+
+def _connect(address: Address, context: ssl.SSLContext | None) -> None:
+    with socket.create_connection(address, _DIAGNOSIS_SECONDS) as link:
+        try:
+            if context:
+                context.wrap_socket(link, server_hostname=address.host).close()
+        except ssl.SSLCertVerificationError:
+            raise
+        except OSError:
+            raise OSError("no TLS handshake; does that port use TLS?") from None
+
+
+def _tls_context(options: BrokerOptions) -> ssl.SSLContext | None:
+    if not (options.tls or options.tls_ca or options.tls_cert):
+        return None
+    try:
+        context = ssl.create_default_context(cafile=options.tls_ca)
+    except OSError as error:
+        raise InputError(f"--tls-ca: cannot load {options.tls_ca}: {error.strerror}") from None
+    if options.tls_cert:
+        try:
+            context.load_cert_chain(options.tls_cert, options.tls_key, options.tls_key_password or "")
+        except OSError as error:
+            raise InputError(
+                f"--tls-cert: cannot load {options.tls_cert} and its key: {error.strerror}"
+            ) from None
+    return context
+
+
+def _password(options: BrokerOptions) -> str | None:
+    if not options.sasl_password_file:
+        return options.sasl_password
+    try:
+        password = Path(options.sasl_password_file).read_text("utf-8-sig").rstrip("\r\n")
+    except OSError as error:
+        raise InputError(f"--sasl-password-file: cannot read it: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise InputError("--sasl-password-file: it is not UTF-8 text") from None
+    if not password:
+        raise InputError("--sasl-password-file: it is empty")
+    return password

@@ -1,0 +1,218 @@
+"""The records of the edges topic that are not JSON events: packed batches, ticks and flushes.
+
+    0xFF "EW" | version (u8) | header length (u32) | header (JSON) | columns
+
+No UTF-8 text starts with 0xFF. Anyone may write to the topic, so nothing here is trusted when it is read.
+"""
+
+import struct
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor import times
+from monitor.errors import InputError
+from monitor.events import EdgeBatch, Labels
+from monitor.texts import Texts
+
+MAGIC = b"\xffEW"
+VERSION = 1
+
+_HEAD = struct.Struct("<3sBI")
+_COLUMN_TYPES = {
+    "time": "<i8",
+    "src": "<i4",
+    "dst": "<i4",
+    "delete": "u1",
+    "weight": "<f8",
+    "graph": "<i4",
+    "source": "<i4",
+    "position": "<i8",
+}
+_MOST_EVENTS = 1 << 15
+_MOST_SOURCE_PARTITIONS = 10_000
+
+Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
+Name = Annotated[str, msgspec.Meta(min_length=1)]
+TopicName = Annotated[str, msgspec.Meta(max_length=249)]
+OptionalColumn = Literal["delete", "weight", "graph", "source", "position"]
+
+
+class Progress(msgspec.Struct, kw_only=True):
+    """How far `ingest` has read one source partition."""
+
+    topic: TopicName
+    partition: Annotated[int, msgspec.Meta(ge=0, lt=_MOST_SOURCE_PARTITIONS)]
+    offset: Count
+    time: Annotated[int, msgspec.Meta(ge=times.EARLIEST, le=times.LATEST)] | None  # its latest event
+    idle: bool
+    # The end offset of every source partition: who else there is, and who has a backlog.
+    ends: dict[TopicName, Annotated[list[Count], msgspec.Meta(max_length=_MOST_SOURCE_PARTITIONS)]]
+
+    def unfinished(self) -> "Progress":
+        """For a record that more events of the same fetch will follow."""
+        return msgspec.structs.replace(self, time=None)
+
+
+class _Header(msgspec.Struct, kw_only=True, tag_field="kind", omit_defaults=True):
+    pass
+
+
+class _Batch(_Header, kw_only=True, tag="batch"):
+    events: Count
+    names: Count
+    graphs: list[Name]
+    sources: list[Annotated[str, msgspec.Meta(max_length=5000)]] = []
+    columns: list[OptionalColumn] = []
+    progress: Progress | None = None
+
+
+class Tick(_Header, kw_only=True, tag="tick"):
+    """Microseconds for which graphs were idle, void for a graph with an event at or past `after`."""
+
+    after: Count
+    idle: dict[str, Annotated[int, msgspec.Meta(ge=0, le=2 * times.DAY)]]
+
+
+class Flush(_Header, kw_only=True, tag="flush"):
+    graphs: list[str] | None = None  # None is all of the partition's
+
+
+class Packed(NamedTuple):
+    """Its indices are in range and its names are UTF-8. Times, weights and names' lengths are unchecked."""
+
+    events: EdgeBatch
+    progress: Progress | None
+
+
+_decode_header = msgspec.json.Decoder(_Batch | Tick | Flush).decode
+
+
+def seal(header: _Header, *body: bytes) -> bytes:
+    text = msgspec.json.encode(header)
+    return b"".join([_HEAD.pack(MAGIC, VERSION, len(text)), text, *body])
+
+
+def pack(events: EdgeBatch, most_bytes: int, progress: Progress | None = None) -> Iterator[bytes]:
+    """Records of at most `most_bytes`, in order. Only the last one advances `progress` in time."""
+    pieces = -(-len(events) // _MOST_EVENTS)
+    if pieces <= 1:
+        value = _pack_whole(events.trimmed(), progress)
+        if len(value) <= most_bytes or len(events) <= 1:
+            yield value
+            return
+        pieces = len(value) // most_bytes + 1
+    size = -(-len(events) // pieces)
+    unfinished = progress and progress.unfinished()
+    for start in range(0, len(events), size):
+        is_last = start + size >= len(events)
+        yield from pack(
+            events.take(slice(start, start + size)), most_bytes, progress if is_last else unfinished
+        )
+
+
+def _pack_whole(events: EdgeBatch, progress: Progress | None) -> bytes:
+    graph, source = _compact(events.graph), _compact(events.source)
+    optional: dict[OptionalColumn, NDArray[Any]] = {
+        "delete": events.delete,
+        "weight": events.weight,
+        "graph": graph.codes,
+        "source": source.codes,
+        "position": events.position,
+    }
+    given = {name: column for name, column in optional.items() if (column != (name == "weight")).any()}
+    header = _Batch(
+        events=len(events),
+        names=len(events.names),
+        graphs=list(graph.values),
+        sources=list(source.values) if any(source.values) else [],
+        columns=list(given),
+        progress=progress,
+    )
+    columns: list[tuple[str, NDArray[Any]]] = [
+        ("time", events.time),
+        ("src", events.src),
+        ("dst", events.dst),
+        *given.items(),
+    ]
+    return seal(
+        header,
+        *(column.astype(_COLUMN_TYPES[name], copy=False).tobytes() for name, column in columns),
+        events.names.lengths().astype("<i4").tobytes(),
+        events.names.data[: events.names.offsets[-1]].tobytes(),
+    )
+
+
+def _compact(labels: Labels) -> Labels:
+    used = np.bincount(labels.codes, minlength=len(labels.values)) > 0
+    values = tuple(labels.values[code] for code in np.flatnonzero(used))
+    return Labels(values, (np.cumsum(used) - 1).astype(np.int32)[labels.codes])
+
+
+def unseal(value: bytes, source: str, offset: int) -> Packed | Tick | Flush:
+    """Raises `InputError` unless the record is whole. Events that name no origin get the record's."""
+    if len(value) < _HEAD.size:
+        raise InputError("it ends inside its header")
+    _, version, length = _HEAD.unpack_from(value)
+    if version != VERSION:
+        raise InputError(f"it has format version {version}, and this worker reads version {VERSION}")
+    body = _HEAD.size + length
+    try:
+        header: _Batch | Tick | Flush = _decode_header(value[_HEAD.size : body])
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"its header is wrong: {error}") from None
+    if not isinstance(header, _Batch):
+        return header
+    return Packed(_unpack(header, memoryview(value)[body:], source, offset), header.progress)
+
+
+def _unpack(header: _Batch, body: memoryview, source: str, offset: int) -> EdgeBatch:
+    def take(dtype: str, count: int) -> NDArray[Any]:
+        nonlocal body
+        size = count * np.dtype(dtype).itemsize
+        if size > len(body):
+            raise InputError("it is shorter than its header says")
+        column, body = np.frombuffer(body[:size], dtype).copy(), body[size:]
+        return column
+
+    columns = {
+        name: take(_COLUMN_TYPES[name], header.events) for name in ("time", "src", "dst", *header.columns)
+    }
+    lengths = take("<i4", header.names).astype(np.int64)
+    names = _checked_names(body.tobytes(), lengths)
+    zeros = np.zeros(header.events, np.int32)
+    sources = header.sources or [source]
+    bounds = {"src": header.names, "dst": header.names, "delete": 2}
+    for name, bound in (bounds | {"graph": len(header.graphs), "source": len(sources)}).items():
+        column = columns.setdefault(name, zeros)
+        if len(column) and not 0 <= column.min() <= column.max() < bound:
+            raise InputError(f"its {name} column points outside its table")
+    graphs = Labels.of(header.graphs)  # a name that is listed twice is one graph
+    return EdgeBatch.from_columns(
+        time=columns["time"],
+        names=names,
+        src=columns["src"],
+        dst=columns["dst"],
+        delete=columns["delete"] != 0,
+        weight=columns.get("weight"),
+        graph=Labels(graphs.values, graphs.codes[columns["graph"]]),
+        source=Labels(tuple(sources), columns["source"]),
+        position=columns.get("position") if header.sources else np.full(header.events, offset),
+    )
+
+
+def _checked_names(data: bytes, lengths: NDArray[np.int64]) -> Texts:
+    if (lengths < 1).any() or lengths.sum() != len(data):
+        raise InputError("the lengths of its names are wrong")
+    names = Texts.packed(data, lengths)
+    if not data.isascii():
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            raise InputError("a name is not UTF-8") from None
+        if (names.data[names.offsets[:-1]] & 0xC0 == 0x80).any():
+            raise InputError("a name starts inside a character")
+    return names

@@ -1,0 +1,185 @@
+"""Turns a partition's Kafka records into checked events, rejections and controls."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import attrgetter
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+from kafka import TopicPartition
+
+from monitor import times
+from monitor.arrays import Bools, Ints
+from monitor.errors import InputError
+from monitor.events import EdgeBatch
+from monitor.records import Rejected
+from monitor.state import State
+from streams.kafka.envelopes import MAGIC, Flush, Packed, Progress, Tick, unseal
+from streams.kafka.group import Message
+from streams.kafka.jobs import label
+from streams.kafka.rejections import as_records
+from streams.readers.messages import MessageDecoder
+from streams.readers.options import ReadOptions
+from streams.readers.results import FUTURE, MALFORMED, NAME_TOO_LONG, Decoded, Rejection
+
+_offset, _timestamp, _key, _value = map(attrgetter, ("offset", "timestamp", "key", "value"))
+
+
+class Rules(NamedTuple):
+    reading: ReadOptions
+    max_skew: int  # microseconds
+    max_record_bytes: int
+
+    def warm_up(self) -> None:
+        """Refuses a format that a topic cannot have, and loads the decoder's kernels."""
+        event = b'{"time": "2000-01-01T00:00:00Z", "src": "a", "dst": "b"}'
+        MessageDecoder(self.reading).decode([event], [0], [0], source="")
+
+
+class Arrival(NamedTuple):
+    events: EdgeBatch
+    offsets: Ints  # of each event's Kafka record
+    progress: Progress | None = None
+
+
+Step = Arrival | Rejected | Tick | Flush
+
+
+class Intake:
+    def __init__(self, partition: TopicPartition, rules: Rules, state: State | None) -> None:
+        self.source = f"{label(partition)} offset"
+        self._rules = rules
+        self._decoder = MessageDecoder(rules.reading, state)
+
+    def state(self) -> State:
+        return self._decoder.state()
+
+    def decode(self, messages: Sequence[Message]) -> Decoded:
+        """Reads every record as text."""
+        limit = self._rules.max_record_bytes
+        oversized = [message for message in messages if len(message.value or b"") > limit]
+        if oversized:
+            messages = [message for message in messages if len(message.value or b"") <= limit]
+        events, rejections = self._decoder.decode(
+            list(map(_value, messages)),
+            np.fromiter(map(_offset, messages), np.int64, len(messages)),
+            np.fromiter(map(_timestamp, messages), np.int64, len(messages)),
+            source=self.source,
+            max_skew=self._rules.max_skew,
+        )
+        return Decoded(events, _in_order([*rejections, *map(self._oversized, oversized)]))
+
+    def steps(self, messages: Sequence[Message], *, keyed: bool) -> Iterator[Step]:
+        """For the edges topic, in order. With `keyed`, a record's key must name its events' graph."""
+        sealed = [at for at, value in enumerate(map(_value, messages)) if value and value[:3] == MAGIC]
+        start = 0
+        for at in [*sealed, len(messages)]:
+            if start < at:
+                yield from self._text_steps(messages[start:at], keyed)
+            if at < len(messages):
+                yield from self._sealed_steps(messages[at], keyed)
+            start = at + 1
+
+    def _text_steps(self, messages: Sequence[Message], keyed: bool) -> Iterator[Step]:
+        events, rejections = self.decode(messages)
+        if keyed and (astray := _astray(events, events.position, messages)).any():
+            rejections = _in_order([*rejections, *_reject_rows(events, astray, "wrong_key", _KEY_RULE)])
+            events = events.take(~astray)
+        # Cut at each rejection, so that the engine's records fall among them alike in any batching.
+        cuts = np.searchsorted(events.position, [rejection.position for rejection in rejections]).tolist()
+        records = as_records(self.source, ((rejection.position, rejection) for rejection in rejections))
+        start = 0
+        for cut, group in groupby(zip(cuts, records, strict=True), key=lambda pair: pair[0]):
+            if start < cut:
+                before = events.take(slice(start, cut)).trimmed()
+                yield Arrival(before, before.position)
+            yield from (record for _, record in group)
+            start = cut
+        if start < len(events):
+            yield Arrival(events.take(slice(start, None)), events.position[start:])
+
+    def _sealed_steps(self, message: Message, keyed: bool) -> Iterator[Step]:
+        value, offset = message.value or b"", message.offset
+        if len(value) > self._rules.max_record_bytes:
+            yield from as_records(self.source, [(offset, self._oversized(message))])
+            return
+        try:
+            content = unseal(value, self.source, offset)
+        except InputError as error:
+            cause = f"cannot read this packed record: {error}"
+            rejection = Rejection(MALFORMED, cause, self.source, offset, repr(value[:100]))
+            yield from as_records(self.source, [(offset, rejection)])
+            return
+        if not isinstance(content, Packed):
+            yield content
+            return
+        events = content.events
+        faulty = np.zeros(len(events), np.bool_)
+        rejections: list[Rejection] = []
+        for rows, reason, cause in self._faults(events, message, keyed):
+            rejections += _reject_rows(events, rows & ~faulty, reason, cause)
+            faulty |= rows
+        yield from as_records(self.source, ((offset, rejection) for rejection in rejections))
+        events = events.take(~faulty).trimmed() if rejections else events
+        yield Arrival(events, np.full(len(events), offset), content.progress)
+
+    def _faults(self, events: EdgeBatch, message: Message, keyed: bool) -> Iterator[tuple[Bools, str, str]]:
+        """The checks that the readers make of text, for a packed batch."""
+        outside = (events.time < times.EARLIEST) | (events.time >= times.LATEST)
+        yield outside, MALFORMED, "the time is outside the years 1000 to 8999"
+        yield (
+            ~(np.isfinite(events.weight) & (events.weight > 0)),
+            MALFORMED,
+            "the weight is not positive and finite",
+        )
+        limit = self._rules.reading.max_name_bytes
+        long = events.names.lengths() > limit
+        long_graph = np.array([len(graph.encode()) > limit for graph in events.graph.values], np.bool_)
+        if long.any() or long_graph.any():
+            rows = long[events.src] | long[events.dst] | long_graph[events.graph.codes]
+            yield rows, NAME_TOO_LONG, f"a name is longer than --max-name-bytes, {limit}"
+        if message.timestamp >= 0:
+            ahead = events.time > min(message.timestamp * 1000 + self._rules.max_skew, times.LATEST)
+            yield ahead, FUTURE, "the time is more than --max-skew ahead of the record's timestamp"
+        if keyed:
+            yield _astray(events, np.full(len(events), message.offset), [message]), "wrong_key", _KEY_RULE
+
+    def _oversized(self, message: Message) -> Rejection:
+        size, limit = len(message.value or b""), self._rules.max_record_bytes
+        cause = f"the record has {size:,} bytes, more than --max-record-bytes, {limit:,}"
+        return Rejection(
+            "record_too_large", cause, self.source, message.offset, ""
+        )  # unread, so not pseudonymised
+
+
+_KEY_RULE = (
+    "the topic has several partitions, so a record's key must be its graph's name; "
+    "for a topic that is keyed otherwise, use edgewatch ingest"
+)
+
+
+def _astray(events: EdgeBatch, offsets: Ints, messages: Sequence[Message]) -> Bools:
+    """Which events are in a record whose key is not their graph's name."""
+    names = [graph.encode() for graph in events.graph.values]
+    code_of = {name: code for code, name in enumerate(names)}
+    graph_codes = np.array([code_of[name] for name in names], np.int64)[events.graph.codes]
+    key_codes = np.array([code_of.get(key, -1) for key in map(_key, messages)], np.int64)
+    records = np.searchsorted(np.fromiter(map(_offset, messages), np.int64, len(messages)), offsets)
+    astray: Bools = key_codes[records] != graph_codes
+    return astray
+
+
+def _reject_rows(events: EdgeBatch, rows: Bools, reason: str, cause: str) -> Iterator[Rejection]:
+    for row in np.flatnonzero(rows).tolist():
+        time = int(events.time[row])
+        if times.EARLIEST <= time < times.LATEST:
+            event = events.event(row)
+        else:
+            event = {"time": time, "src": events.names[events.src[row]], "dst": events.names[events.dst[row]]}
+        text = msgspec.json.encode(event).decode()
+        yield Rejection(reason, cause, events.source[row], int(events.position[row]), text)
+
+
+def _in_order(rejections: list[Rejection]) -> list[Rejection]:
+    return sorted(rejections, key=attrgetter("position"))

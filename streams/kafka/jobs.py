@@ -1,0 +1,46 @@
+"""What a worker does with a partition, apart from keeping it safe. `run` and `ingest` each have a job."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+from kafka import TopicPartition
+
+from monitor.records import Record
+from monitor.state import State
+from streams.kafka.cluster import Cluster
+from streams.kafka.group import Message
+from streams.kafka.topics import StateTopics
+from streams.kafka.transactions import Outgoing
+
+Result = Record | Outgoing
+
+
+class Job(Protocol):
+    def process(self, messages: Sequence[Message]) -> Sequence[Result]:
+        """What it reports must follow from the messages so far, however they were split into calls."""
+
+    def rest(self, seconds: float, position: int) -> Sequence[Outgoing]:
+        """Nothing follows `position`, and `seconds` have passed. This must not change `state`."""
+
+    def is_ahead(self) -> bool:
+        """Whether to fetch no more for now."""
+
+    def state(self) -> State: ...
+
+    def report(self) -> None:
+        """Brings the metrics up to date."""
+
+    def close(self) -> None: ...
+
+
+class Duty(NamedTuple):
+    """What a group of workers is for."""
+
+    group: str
+    inputs: Mapping[str, StateTopics]
+    # Raises `InputError` if the state does not fit the settings.
+    start_job: Callable[[Cluster, TopicPartition, State | None], Job]
+
+
+def label(partition: TopicPartition) -> str:
+    return f"{partition.topic}[{partition.partition}]"

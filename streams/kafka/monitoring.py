@@ -1,0 +1,160 @@
+"""The job of `edgewatch run`: one partition of the edges topic through the engine."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from kafka import TopicPartition
+
+from monitor.engine import Monitor, warm_up
+from monitor.events import DEFAULT_GRAPH, EdgeBatch
+from monitor.records import Record, Rejected
+from monitor.settings import Settings
+from monitor.state import State
+from streams.kafka.cluster import Cluster
+from streams.kafka.envelopes import Flush, Tick, seal
+from streams.kafka.group import Message
+from streams.kafka.intake import Arrival, Intake, Rules, Step
+from streams.kafka.jobs import Duty, label
+from streams.kafka.options import RunOptions, seconds
+from streams.kafka.reorder import ReorderBuffer
+from streams.kafka.ticks import IdleClock
+from streams.kafka.topics import EDGES, StateTopics, edges_partitions, partition_of
+from streams.kafka.transactions import Outgoing
+from streams.kafka.worker_metrics import WorkerMetrics
+
+
+class Monitoring(NamedTuple):
+    settings: Settings
+    rules: Rules
+    options: RunOptions
+    metrics: WorkerMetrics
+
+    def duty(self, prefix: str) -> Duty:
+        return Duty(prefix, {f"{prefix}.{EDGES}": StateTopics.named(prefix)}, self._start_job)
+
+    def warm_up(self) -> None:
+        self.rules.warm_up()
+        warm_up(self.settings)
+
+    def _start_job(self, cluster: Cluster, partition: TopicPartition, state: State | None) -> "MonitorJob":
+        return MonitorJob(self, partition, edges_partitions(cluster), state)
+
+
+class MonitorJob:
+    def __init__(
+        self, work: Monitoring, partition: TopicPartition, partitions: int, state: State | None
+    ) -> None:
+        saved = state or {}
+        self._work = work
+        self._partition = partition
+        self._keyed = partitions > 1
+        self._monitor = Monitor.restore(work.settings, saved["monitor"]) if saved else Monitor(work.settings)
+        self._intake = Intake(partition, work.rules, saved.get("decoder"))
+        self._reorder = ReorderBuffer(work.options.max_held_events, saved.get("reorder"))
+        self._clock = IdleClock(seconds(work.options.tick_after), saved.get("last_offsets"))
+        self._ingested: set[str] = set(saved.get("ingested", ()))  # graphs that the reorder buffer feeds
+        self._graphs = set(self._monitor.graphs())
+        self._unreported = set(self._graphs)
+        named = (DEFAULT_GRAPH, *work.settings.graphs)
+        self._expected = {graph for graph in named if partition_of(graph, partitions) == partition.partition}
+        for graph in self._expected:
+            work.metrics.monitor.expect(graph)
+
+    def state(self) -> State:
+        return {
+            "monitor": self._monitor.state(),
+            "decoder": self._intake.state(),
+            "reorder": self._reorder.state(),
+            "last_offsets": self._clock.state(),
+            "ingested": sorted(self._ingested),
+        }
+
+    def process(self, messages: Sequence[Message]) -> list[Record]:
+        steps = self._intake.steps(messages, keyed=self._keyed)
+        return [record for step in steps for record in self._apply(step)]
+
+    def rest(self, seconds: float, position: int) -> list[Outgoing]:
+        tick = self._clock.rest(seconds, position) if self._work.options.ticks else None
+        if tick is None:
+            return []
+        self._work.metrics.ticks.inc()
+        return [Outgoing(self._partition.topic, None, seal(tick), self._partition.partition)]
+
+    def is_ahead(self) -> bool:
+        return False
+
+    def report(self) -> None:
+        metrics = self._work.metrics
+        while self._unreported:
+            graph = self._unreported.pop()
+            metrics.monitor.observe(graph, self._monitor.status(graph))
+        metrics.held.labels(label(self._partition)).set(self._reorder.events)
+        metrics.released_early.inc(self._reorder.released_early)
+        self._reorder.released_early = 0
+
+    def close(self) -> None:
+        for graph in self._graphs | self._expected:
+            self._work.metrics.monitor.forget(graph)
+
+    def _apply(self, step: Step) -> Iterable[Record]:
+        match step:
+            case Rejected():
+                return [step]
+            case Tick():
+                return self._tick(step)
+            case Flush():
+                return self._flush(step)
+            case Arrival():
+                return self._arrive(step)
+
+    def _arrive(self, arrival: Arrival) -> list[Record]:
+        events = arrival.events
+        if arrival.progress:
+            records = self._update_from_ingest(self._reorder.add(events, arrival.progress))
+        else:
+            records = self._update(events)
+        last_offsets = np.full(len(events.graph.values), -1)
+        np.maximum.at(last_offsets, events.graph.codes, arrival.offsets)
+        for graph, offset in sorted(zip(events.graph.values, last_offsets.tolist(), strict=True)):
+            if offset >= 0 and graph in self._graphs:
+                self._clock.heard(graph, offset)
+        return records
+
+    def _update(self, events: EdgeBatch) -> list[Record]:
+        if not len(events):
+            return []
+        records = self._monitor.update(events)
+        if not self._graphs.issuperset(events.graph.values):
+            self._graphs = set(self._monitor.graphs())
+        self._unreported |= self._graphs.intersection(events.graph.values)
+        return records
+
+    def _update_from_ingest(self, released: list[EdgeBatch]) -> list[Record]:
+        records = []
+        for events in released:
+            records += self._update(events)
+            codes = np.flatnonzero(np.bincount(events.graph.codes))
+            for graph in (
+                self._graphs.intersection(events.graph.values[code] for code in codes) - self._ingested
+            ):
+                self._ingested.add(graph)
+                self._clock.heard(graph, -1)  # it had no clock while all its events were held
+        return records
+
+    def _tick(self, tick: Tick) -> Iterator[Record]:
+        watermark = self._reorder.watermark()
+        for graph, idle in self._clock.still_idle(tick):
+            if graph in self._ingested and watermark is not None:  # a lagging source is no silence
+                idle = min(idle, watermark - self._monitor.status(graph).event_time)
+            if idle > 0:
+                self._unreported.add(graph)
+                yield from self._monitor.tick(idle, graph)
+
+    def _flush(self, flush: Flush) -> Iterator[Record]:
+        if flush.graphs is None:
+            yield from self._update_from_ingest(self._reorder.flush())
+        for graph in self._monitor.graphs():
+            if flush.graphs is None or graph in flush.graphs:
+                self._unreported.add(graph)
+                yield from self._monitor.flush(graph)

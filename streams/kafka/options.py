@@ -1,0 +1,134 @@
+"""Settings of the commands that speak to Kafka."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from monitor.errors import InputError
+from monitor.options import Options, about, blaming
+from monitor.times import DAY, SECOND, parse_duration
+from streams.addresses import Address
+
+Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
+
+
+def seconds(duration: str) -> float:
+    return parse_duration(duration) / SECOND
+
+
+def check_topic_name(name: str) -> None:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", name) or name in (".", ".."):
+        raise InputError(f"{name!r:.80} cannot name a topic: use up to 249 letters, digits, '.', '_' and '-'")
+
+
+def _check_timers(options: Options, *names: str) -> None:
+    for name in names:
+        with blaming(name):
+            if not SECOND // 10 <= parse_duration(getattr(options, name)) <= DAY:
+                raise InputError("it must lie between 100ms and 1d")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BrokerOptions(Options):
+    broker: Annotated[tuple[str, ...], about("HOST:PORT of one or more Kafka brokers.")] = ("127.0.0.1:9092",)
+    prefix: Annotated[str, about("Topics are PREFIX.edges, PREFIX.alerts and so on.")] = "edgewatch"
+    broker_timeout: Annotated[str, about("How long one attempt to reach a broker may take.")] = "10s"
+    client_log: Annotated[bool, about("Also show what the Kafka client libraries log.")] = False
+
+    tls: Annotated[bool, about("Encrypt the link to the brokers. Any other --tls-* setting implies it.")] = (
+        False
+    )
+    tls_ca: Annotated[str | None, about("PEM file of the authorities to trust, instead of the system's.")] = (
+        None
+    )
+    tls_cert: Annotated[str | None, about("PEM file of the client's certificate.")] = None
+    tls_key: Annotated[str | None, about("PEM file of the client's key, if apart from the certificate.")] = (
+        None
+    )
+    tls_key_password: Annotated[str | None, about("Password of that key.")] = field(default=None, repr=False)
+    sasl_mechanism: Annotated[Mechanism, about("How to log in, given --sasl-username.")] = "PLAIN"
+    sasl_username: Annotated[str | None, about("Log in to the brokers as this user.")] = None
+    sasl_password: Annotated[str | None, about("That user's password.")] = field(default=None, repr=False)
+    sasl_password_file: Annotated[
+        str | None, about("A file that holds the password; or set EDGEWATCH_SASL_PASSWORD.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        for name in ("sasl_password", "tls_key_password"):  # the usual message would quote the value
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f"{name} must be text; put it in quotes")
+        super().__post_init__()
+
+    def check(self) -> None:
+        with blaming("broker"):
+            if not self.addresses():
+                raise InputError("name at least one broker")
+        with blaming("prefix"):
+            check_topic_name(self.prefix)
+            check_topic_name(f"{self.prefix}.checkpoints")
+        _check_timers(self, "broker_timeout")
+        if self.tls_key and not self.tls_cert:
+            raise InputError("--tls-key needs --tls-cert")
+        has_password = bool(self.sasl_password or self.sasl_password_file)
+        if self.sasl_username and not has_password:
+            raise InputError("--sasl-username needs EDGEWATCH_SASL_PASSWORD or --sasl-password-file")
+        if not self.sasl_username and (has_password or self.sasl_mechanism != "PLAIN"):
+            raise InputError("SASL needs --sasl-username")
+
+    def addresses(self) -> list[Address]:
+        return [Address.parse(broker) for broker in self.broker]
+
+
+@dataclass(frozen=True, kw_only=True)
+class WriteOptions(Options):
+    """For every command that may create the topics or judges events' times."""
+
+    partitions: Annotated[int, about("Partitions of the edges topic, if it is missing.", ge=1, le=10_000)] = 1
+    replication: Annotated[
+        int, about("Replicas of the topics that are missing; 0 leaves it to the broker.", ge=0, le=100)
+    ] = 0
+    max_skew: Annotated[str, about("Reject events further than this ahead of their Kafka record.")] = "10m"
+
+    def check(self) -> None:
+        with blaming("max_skew"):
+            parse_duration(self.max_skew)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorkerOptions(Options):
+    """Shared by `run` and `ingest`."""
+
+    max_record_bytes: Annotated[int, about("Reject Kafka records larger than this.", ge=1)] = 8 << 20
+    checkpoint_every: Annotated[str, about("Time between checkpoints.")] = "60s"
+    session_timeout: Annotated[str, about("A worker silent for this long loses its partitions.")] = "10s"
+    stall_timeout: Annotated[str, about("Exit after this long with work to do and no progress.")] = "5m"
+    stop_timeout: Annotated[str, about("Time allowed for a clean stop.")] = "25s"
+    skip_lost_input: Annotated[
+        bool, about("If the topic no longer holds the input after a checkpoint, go on without it.")
+    ] = False
+    relearn_if_unfit: Annotated[
+        bool, about("If no checkpoint is whole and fits the settings, start a new warm-up.")
+    ] = False
+
+    def check(self) -> None:
+        _check_timers(self, "checkpoint_every", "session_timeout", "stall_timeout", "stop_timeout")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions(Options):
+    ticks: Annotated[bool, about("Close the windows of a quiet graph as idle time passes.")] = True
+    tick_after: Annotated[str, about("Idle time between ticks.")] = "5s"
+    max_held_events: Annotated[
+        int, about("Most events of a partition that wait for a lagging source of ingest.", ge=1)
+    ] = 10_000_000
+
+    def check(self) -> None:
+        _check_timers(self, "tick_after")
+
+
+@dataclass(frozen=True, kw_only=True)
+class IngestOptions(Options):
+    idle_after: Annotated[str, about("A source partition quiet for this long holds back no other.")] = "30s"
+
+    def check(self) -> None:
+        _check_timers(self, "idle_after")

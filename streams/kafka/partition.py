@@ -1,0 +1,231 @@
+"""One input partition in a worker's hands. This is where results become exactly-once.
+
+1. Fence the former owner, and restore its newest whole checkpoint.
+2. Replay the input up to the `published` offset, and drop the results: they are already out.
+3. From there on, commit results together with the offset that they reach.
+4. Take a checkpoint only when every result before it is published.
+"""
+
+import time
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from typing import NamedTuple
+
+from kafka import TopicPartition
+
+from monitor.errors import InputError
+from monitor.records import Record
+from monitor.state import State
+from streams.checkpoint import DamagedStateError
+from streams.kafka.cluster import LARGEST_RESULT_BYTES, Cluster
+from streams.kafka.group import Cursor, Fetch
+from streams.kafka.jobs import Duty, Job, Result, label
+from streams.kafka.options import WorkerOptions, WriteOptions, seconds
+from streams.kafka.rejections import oversized_result
+from streams.kafka.store import Store
+from streams.kafka.topics import TOPIC_OF_TYPE, create_state_topics, topic_name
+from streams.kafka.transactions import Outgoing, in_background
+from streams.kafka.worker_metrics import WorkerMetrics
+from streams.terminal import say
+
+_PUBLISH_SECONDS = 0.25  # under a backlog, results wait this long to share a transaction
+_REPORT_SECONDS = 0.25
+_MOST_OVERHEAD = 0.1  # the share of the time that checkpoints, or metrics, may take
+_LONGEST_REST_SECONDS = 2.0  # a longer pause was the worker's or the broker's, not the stream's
+
+
+class Surroundings(NamedTuple):
+    """What a worker's partitions share."""
+
+    cluster: Cluster
+    duty: Duty
+    options: WorkerOptions
+    writing: WriteOptions
+    metrics: WorkerMetrics
+    on_published: Callable[[Sequence[Record]], None]
+
+
+class Partition:
+    """After a `KafkaError`, close it and open another: only the broker knows what was committed."""
+
+    def __init__(self, partition: TopicPartition, around: Surroundings) -> None:
+        self._partition = partition
+        self._around = around
+        self._unpublished: list[Result] = []
+        self._saving: Future[None] | None = None
+        self._publish_at = self._report_at = 0.0
+        self._rested_at: float | None = None
+        self._save_at = time.monotonic() + seconds(around.options.checkpoint_every)
+        self._topic_id: str | None = None
+        self.position = self._checkpointed = 0
+
+        state_topics = around.duty.inputs[partition.topic]
+        count = len(around.cluster.partitions([partition.topic]))
+        create_state_topics(around.cluster, state_topics, count, around.writing)
+        self._store = Store(around.cluster, state_topics, partition.partition)
+        try:
+            self._restore()
+        except BaseException:
+            self._store.close()
+            raise
+
+    def consume(self, fetch: Fetch) -> Cursor:
+        if fetch.start == self.position:
+            self._process(fetch)
+            self._keep_up(fetch.caught_up)
+        else:
+            self._check_input()
+        return Cursor(self.position, self._checkpointed, self._job.is_ahead())
+
+    def checkpoint(self) -> None:
+        """Returns once everything so far is published and saved."""
+        self._finish_saving()
+        if self.position != self._checkpointed:
+            self._start_saving()
+            self._finish_saving()
+
+    def close(self) -> None:
+        self._job.close()
+        self._store.close()
+
+    def _process(self, fetch: Fetch) -> None:
+        if fetch.messages:
+            seen = bisect_left(fetch.messages, self._store.published, key=lambda message: message.offset)
+            with self._around.metrics.monitor.processing.time():
+                self._job.process(fetch.messages[:seen])
+                self._unpublished += self._job.process(fetch.messages[seen:])
+            self._around.metrics.consumed(self._partition, len(fetch.messages))
+        self.position = fetch.end
+
+    def _keep_up(self, caught_up: bool) -> None:
+        now = time.monotonic()
+        if caught_up:
+            rested = min(now - (self._rested_at or now), _LONGEST_REST_SECONDS)
+            self._unpublished += self._job.rest(rested, self.position)
+            self._rested_at = now
+        if caught_up or now >= self._publish_at:
+            self._publish()
+        if self._saving and self._saving.done():
+            self._finish_saving()
+        if not self._saving and now >= self._save_at and self.position != self._checkpointed:
+            self._start_saving()
+        if now >= self._report_at:
+            started = time.monotonic()
+            self._job.report()
+            self._report_at = _next_time(started, _REPORT_SECONDS)
+
+    def _publish(self) -> None:
+        if not self._unpublished:
+            return
+        results, self._unpublished = self._unpublished, []
+        records: list[Record] = []
+        messages = [
+            self._encode(result, records) if isinstance(result, Record) else result for result in results
+        ]
+        with self._around.metrics.publishing.time():
+            self._store.publish(messages, max(self.position, self._store.published))
+        self._publish_at = time.monotonic() + _PUBLISH_SECONDS
+        self._around.on_published(records)
+
+    def _encode(self, record: Record, encoded: list[Record]) -> Outgoing:
+        value = record.to_json()
+        if len(value) > LARGEST_RESULT_BYTES:
+            return self._encode(oversized_result(record, len(value)), encoded)
+        encoded.append(record)
+        return Outgoing(
+            topic_name(self._around.cluster, TOPIC_OF_TYPE[record.type]), record.graph.encode(), value
+        )
+
+    def _start_saving(self) -> None:
+        self._publish()
+        started = time.monotonic()
+        state = {"topic_id": self._topic_id, "offset": self.position, "job": self._job.state()}
+
+        def save(offset: int = self.position) -> None:
+            size = self._store.save(state)
+            self._checkpointed = offset
+            self._save_at = _next_time(started, seconds(self._around.options.checkpoint_every))
+            self._around.metrics.saved(self._partition, size, time.monotonic() - started)
+
+        self._saving = in_background(save)
+
+    def _finish_saving(self) -> None:
+        saving, self._saving = self._saving, None
+        if saving:
+            saving.result()
+
+    def _restore(self) -> None:
+        cluster, name = self._around.cluster, label(self._partition)
+        first = cluster.first_offsets([self._partition])[self._partition]
+        self._topic_id = cluster.describe([self._partition.topic])[self._partition.topic].id
+        checkpoint = None
+        try:
+            checkpoint = self._newest_whole_checkpoint(can_rebuild=first == 0)
+            self._job: Job = self._around.duty.start_job(
+                cluster, self._partition, checkpoint and checkpoint["job"]
+            )
+        except InputError as error:
+            if not self._around.options.relearn_if_unfit:
+                raise InputError(
+                    f"the checkpoint of {name} cannot be used: {error}. Put that right, or start a new "
+                    "warm-up with --relearn-if-unfit, or start afresh under another --prefix"
+                ) from None
+            say(f"{name}: starting a new warm-up, because the checkpoint cannot be used: {error}")
+            self._job = self._around.duty.start_job(cluster, self._partition, None)
+            self.position = max(self._store.published, checkpoint["offset"] if checkpoint else first)
+            is_saved = False
+        else:
+            self.position = self._checkpointed = checkpoint["offset"] if checkpoint else first
+            is_saved = checkpoint is not None
+        if checkpoint:
+            self._topic_id = checkpoint["topic_id"]
+        self._check_input()
+        if not is_saved:  # from now on, a gap in the input can be told from a first start
+            self._start_saving()
+            self._finish_saving()
+        say(f"{name}: {'resuming' if is_saved else 'starting'} at offset {self.position}")
+
+    def _newest_whole_checkpoint(self, *, can_rebuild: bool) -> State | None:
+        damage = None
+        for checkpoint in self._store.checkpoints():
+            if not isinstance(checkpoint, DamagedStateError):
+                return checkpoint
+            damage = checkpoint
+            self._around.metrics.damaged_checkpoints.inc()
+            say(f"{label(self._partition)}: passing over a checkpoint, because {damage}")
+        if (damage or self._store.published) and not can_rebuild:
+            raise InputError("none is whole, and the topic no longer holds the input to rebuild it from")
+        return None
+
+    def _check_input(self) -> None:
+        """Refuses to go on if the topic no longer continues from where the state ends."""
+        cluster, partition = self._around.cluster, self._partition
+        first, end = (
+            cluster.first_offsets([partition])[partition],
+            cluster.end_offsets([partition])[partition],
+        )
+        topic_id = cluster.describe([partition.topic])[partition.topic].id
+        if topic_id != self._topic_id or max(self.position, self._store.published) > end:
+            cause = "the topic has since been replaced or cut short"
+            resume_at = published = first if topic_id != self._topic_id else min(self.position, end)
+        elif self.position < first:
+            cause = f"retention has deleted the input before offset {first}"
+            resume_at, published = first, max(first, self._store.published)
+        else:
+            return
+        problem = f"the state of {label(partition)} ends at offset {self.position}, but {cause}"
+        if not self._around.options.skip_lost_input:
+            raise InputError(f"{problem}. Keep the state and go on without that input with --skip-lost-input")
+        say(f"{problem}; going on from offset {resume_at}")
+        self._finish_saving()
+        self._publish()
+        self._store.publish([], published)
+        self.position, self._topic_id = resume_at, topic_id
+        self._start_saving()
+        self._finish_saving()
+
+
+def _next_time(started: float, interval: float) -> float:
+    """When to repeat a chore that began at `started` and has just ended."""
+    return started + max(interval, (time.monotonic() - started) / _MOST_OVERHEAD)

@@ -1,0 +1,69 @@
+"""Writes events to the edges topic, for `edgewatch send`."""
+
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+from kafka import errors
+
+from monitor.events import EdgeBatch
+from streams.errors import ServiceError
+from streams.kafka.cluster import Cluster
+from streams.kafka.envelopes import Flush, seal
+from streams.kafka.options import WriteOptions
+from streams.kafka.routing import route
+from streams.kafka.topics import EDGES, create_public_topics, edges_partitions, partition_of, topic_name
+from streams.kafka.transactions import Outgoing
+
+_MOST_IN_FLIGHT = 16  # records
+
+
+class Sender:
+    """Its producer is idempotent, so retries neither repeat nor reorder."""
+
+    def __init__(self, cluster: Cluster, options: WriteOptions) -> None:
+        create_public_topics(cluster, options)
+        self.topic = topic_name(cluster, EDGES)
+        self.sent = 0
+        self._confirmed = 0
+        self._partitions = edges_partitions(cluster)
+        self._producer = cluster.producer(compression_type="lz4")
+        self._in_flight: deque[tuple[Any, int]] = deque()  # each with the events sent before its batch
+        self._graphs: set[str] = set()
+
+    def send(self, events: EdgeBatch) -> None:
+        for message in route(events, self.topic, self._partitions):
+            self._write(message)
+        self.sent += len(events)
+        self._graphs.update(events.graph.values)
+
+    def flush(self, *, every_graph: bool) -> None:
+        """Asks the workers to close the open windows of the graphs that were sent, or of all."""
+        for partition in range(self._partitions):
+            own = sorted(
+                graph for graph in self._graphs if partition_of(graph, self._partitions) == partition
+            )
+            if own or every_graph:
+                self._write(
+                    Outgoing(self.topic, None, seal(Flush(graphs=None if every_graph else own)), partition)
+                )
+
+    def confirm(self, leaving: int = 0) -> None:
+        """Waits until the broker has all but the last few records."""
+        while len(self._in_flight) > leaving:
+            future, self._confirmed = self._in_flight.popleft()
+            try:
+                future.get()
+            except errors.KafkaError as error:
+                raise ServiceError(
+                    f"writing to {self.topic} failed after at least {self._confirmed:,} events: {error}"
+                ) from None
+
+    def close(self) -> None:
+        with suppress(errors.KafkaError):
+            self._producer.close(timeout=1)
+
+    def _write(self, message: Outgoing) -> None:
+        future = self._producer.send(message.topic, message.value, message.key, partition=message.partition)
+        self._in_flight.append((future, self.sent))
+        self.confirm(_MOST_IN_FLIGHT)

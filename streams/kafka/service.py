@@ -1,0 +1,118 @@
+"""The life of a worker process: listen, wait for the broker, work, and stop in bounded time."""
+
+import gc
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import closing
+from typing import NoReturn
+
+from kafka import errors
+
+from streams.addresses import ListenOptions
+from streams.kafka.cluster import Cluster
+from streams.kafka.connection import UnreachableError, client_settings
+from streams.kafka.group import Group
+from streams.kafka.jobs import Duty
+from streams.kafka.options import BrokerOptions, WorkerOptions, WriteOptions, seconds
+from streams.kafka.partition import Surroundings
+from streams.kafka.topics import create_public_topics
+from streams.kafka.watchdog import watch
+from streams.kafka.worker import Worker
+from streams.kafka.worker_metrics import WorkerMetrics
+from streams.metrics import Metrics
+from streams.terminal import say
+from streams.web.server import listening, monitoring_routes
+
+_RETRY_SECONDS = 1.0
+
+
+class Service:
+    def __init__(
+        self, broker: BrokerOptions, writing: WriteOptions, options: WorkerOptions, listen: ListenOptions
+    ) -> None:
+        client_settings(broker)  # a missing certificate is refused before any waiting
+        self._broker = broker
+        self._writing = writing
+        self._options = options
+        self._listen = listen
+        self._stopping = threading.Event()
+        self._worker: Worker | None = None
+        self._starting = "starting"
+        self.metrics = WorkerMetrics(Metrics())
+
+    def run(
+        self, duty: Duty, *, warm_up: Callable[[], None], check: Callable[[Cluster], None] | None = None
+    ) -> None:
+        """Returns after SIGTERM or SIGINT. `warm_up` runs before the group can be kept waiting by it."""
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: self._on_signal())
+        threading.Thread(target=self._bound_the_stop, daemon=True).start()
+        with listening(
+            self._listen, monitoring_routes(self.metrics.monitor.registry, self._unready)
+        ) as address:
+            say(f"metrics at http://{address}/metrics")
+            warm_up()
+            _tune_interpreter()
+            complaint = None
+            while not self._stopping.is_set():
+                try:
+                    with closing(Cluster(self._broker)) as cluster:
+                        if check:
+                            check(cluster)
+                        create_public_topics(cluster, self._writing)
+                        self._work(cluster, duty)
+                except (UnreachableError, errors.KafkaError) as error:
+                    self._starting = "waiting for the broker"
+                    self.metrics.broker_up.set(False)
+                    if str(error) != complaint:
+                        say(f"{(complaint := str(error))}; waiting for it")
+                    self._stopping.wait(_RETRY_SECONDS)
+
+    def _work(self, cluster: Cluster, duty: Duty) -> None:
+        around = Surroundings(
+            cluster, duty, self._options, self._writing, self.metrics, self.metrics.monitor.count
+        )
+        worker = self._worker = Worker(around, self._stopping)
+        self.metrics.broker_up.set(True)
+        done = threading.Event()
+        threading.Thread(target=watch, args=(worker, around, done, _abort), daemon=True).start()
+        session = seconds(self._options.session_timeout)
+        try:
+            Group(duty.group, list(duty.inputs), cluster.settings, session, worker).run(self._stopping)
+        finally:
+            done.set()
+            self._worker = None
+            worker.close()
+        if worker.failure:
+            raise worker.failure
+
+    def _unready(self) -> str | None:
+        worker = self._worker
+        return worker.unready() if worker else self._starting
+
+    def _on_signal(self) -> None:
+        if self._stopping.is_set():
+            _abort("stopped at once, on a second signal")
+        self._stopping.set()
+
+    def _bound_the_stop(self) -> None:
+        self._stopping.wait()
+        threading.Event().wait(seconds(self._options.stop_timeout))
+        _abort(f"could not stop cleanly within {self._options.stop_timeout}")
+
+
+def _abort(cause: str) -> NoReturn:
+    """For when other threads cannot be relied on to end. It is as safe as any crash."""
+    say(f"edgewatch: {cause}; the next start resumes from the last checkpoint")
+    os._exit(1)
+
+
+def _tune_interpreter() -> None:
+    # A fetch makes tens of thousands of short-lived objects, none in a cycle.
+    gc.freeze()
+    gc.set_threshold(100_000)
+    # A transaction passes between threads a dozen times, and each would wait 5 ms for a busy one.
+    sys.setswitchinterval(0.001)

@@ -1,0 +1,134 @@
+"""One input partition's durable state: how far its results are published, and its last two checkpoints.
+
+The checkpoints topic holds chunks under the keys `SLOT/INDEX`. The progress topic holds `published` and, for
+each slot, a manifest. A checkpoint overwrites the older slot in one transaction, and compaction cleans up.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import msgspec
+from kafka import KafkaConsumer, TopicPartition
+
+from monitor.state import State
+from streams.checkpoint import DamagedStateError, decode_state, encode_state
+from streams.kafka.cluster import CHUNK_BYTES, Cluster, read_range
+from streams.kafka.topics import StateTopics
+from streams.kafka.transactions import Outgoing, Transactions
+
+_PUBLISHED = b"published"
+_SLOTS = (b"a", b"b")
+
+
+class _Published(msgspec.Struct, kw_only=True):
+    offset: int  # every result of the input before this is in the result topics, and no other
+
+
+class _Manifest(msgspec.Struct, kw_only=True):
+    sequence: int
+    first_offset: int  # in the checkpoints topic
+    chunks: int
+
+
+class Store:
+    def __init__(self, cluster: Cluster, topics: StateTopics, partition: int) -> None:
+        """Fences the partition's former owner, and only then reads what it left."""
+        self._cluster = cluster
+        self._chunks = TopicPartition(topics.checkpoints, partition)
+        self._progress = TopicPartition(topics.progress, partition)
+        with ExitStack() as opened:
+            # Two producers, so that results never wait behind a large checkpoint.
+            self._results = Transactions(
+                cluster, f"{topics.progress}-{partition}", timeout_seconds=30, compression="lz4"
+            )
+            opened.callback(self._results.close)
+            self._checkpoints = Transactions(
+                cluster, f"{topics.checkpoints}-{partition}", timeout_seconds=600, compression=None
+            )
+            opened.callback(self._checkpoints.close)
+            latest = self._read_progress()
+            self._opened = opened.pop_all()
+        self.published: int = latest.pop(_PUBLISHED, _Published(offset=0)).offset
+        self._manifests: dict[bytes, _Manifest] = latest
+        self._keep: bytes | None = None  # the slot with the newest checkpoint that is known to be whole
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def publish(self, messages: Sequence[Outgoing], offset: int) -> None:
+        """Writes results together with the input offset that they reach."""
+        self._results.begin()
+        self._results.send([*messages, self._progress_record(_PUBLISHED, _Published(offset=offset))])
+        self._results.commit()
+        self.published = offset
+
+    def save(self, state: State) -> int:
+        """Writes a checkpoint and returns its size. It may run beside `publish`, in another thread."""
+        data = encode_state(state)
+        slot = next(slot for slot in _SLOTS if slot != self._keep)
+        count = -(-len(data) // CHUNK_BYTES)
+        replaced = self._manifests[slot].chunks if slot in self._manifests else 0
+        topic, partition = self._chunks
+        self._checkpoints.begin()
+        offsets = self._checkpoints.send(
+            # Past the end of the data, None deletes the chunks of a larger predecessor.
+            Outgoing(topic, key, data[index * CHUNK_BYTES : (index + 1) * CHUNK_BYTES] or None, partition)
+            for index, key in enumerate(_chunk_keys(slot, max(count, replaced)))
+        )
+        sequence = 1 + max((manifest.sequence for manifest in self._manifests.values()), default=0)
+        manifest = _Manifest(sequence=sequence, first_offset=offsets[0], chunks=count)
+        self._checkpoints.send([self._progress_record(slot, manifest)])
+        self._checkpoints.commit()
+        self._manifests[slot] = manifest
+        self._keep = slot
+        return len(data)
+
+    def checkpoints(self) -> Iterator[State | DamagedStateError]:
+        """Newest first. The one at which the caller stops is safe from the next `save`."""
+        for slot in sorted(self._manifests, key=lambda slot: -self._manifests[slot].sequence):
+            try:
+                state = decode_state(self._read_chunks(slot))
+            except DamagedStateError as error:
+                yield error
+            else:
+                self._keep = slot
+                yield state
+
+    def _progress_record(self, key: bytes, value: msgspec.Struct) -> Outgoing:
+        return Outgoing(self._progress.topic, key, msgspec.json.encode(value), self._progress.partition)
+
+    def _read_chunks(self, slot: bytes) -> bytes:
+        manifest = self._manifests[slot]
+        end = self._cluster.end_offsets([self._chunks])[self._chunks]
+        chunks = dict.fromkeys(_chunk_keys(slot, manifest.chunks), b"")
+        with self._cluster.consumer() as consumer:
+            for record in read_range(consumer, self._chunks, manifest.first_offset, end):
+                if record.key in chunks:  # the last value wins, as it will after compaction
+                    chunks[record.key] = record.value or b""
+        return b"".join(chunks.values())
+
+    def _read_progress(self) -> dict[bytes, Any]:
+        """The last readable value of each key, sought backwards because few records matter."""
+        first = self._cluster.first_offsets([self._progress])[self._progress]
+        end = self._cluster.end_offsets([self._progress])[self._progress]
+        latest: dict[bytes, Any] = {}
+        span = 256
+        with self._cluster.consumer() as consumer:
+            while end > first and len(latest) < 1 + len(_SLOTS):
+                start = max(first, end - span)
+                latest = self._progress_between(consumer, start, end) | latest
+                end, span = start, span * 8
+        return latest
+
+    def _progress_between(self, consumer: KafkaConsumer, start: int, end: int) -> dict[bytes, Any]:
+        kinds = {_PUBLISHED: _Published, **dict.fromkeys(_SLOTS, _Manifest)}
+        found = {}
+        for record in read_range(consumer, self._progress, start, end):
+            with suppress(KeyError, ValueError):
+                found[record.key] = msgspec.json.decode(record.value or b"", type=kinds[record.key])
+        return found
+
+
+def _chunk_keys(slot: bytes, count: int) -> list[bytes]:
+    return [b"%s/%d" % (slot, index) for index in range(count)]

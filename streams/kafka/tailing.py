@@ -1,0 +1,60 @@
+"""Reads a topic's committed records, for `edgewatch tail`."""
+
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+import msgspec
+from kafka import KafkaConsumer, TopicPartition
+
+from monitor.errors import InputError
+from streams.kafka.cluster import Cluster, read_range
+from streams.kafka.envelopes import MAGIC, Packed, unseal
+from streams.kafka.topics import EDGES, RESULT_TOPICS, topic_name
+
+
+def find_partitions(cluster: Cluster, name: str) -> list[TopicPartition]:
+    """Of a topic given by its short name, such as `alerts`, or its full one."""
+    topic = topic_name(cluster, name) if name in (EDGES, *RESULT_TOPICS) else name
+    if partitions := cluster.partitions([topic]):
+        return partitions
+    raise InputError(
+        f"there is no topic {topic}; edgewatch run makes {', '.join(RESULT_TOPICS)} and {EDGES} "
+        "under its --prefix"
+    )
+
+
+def tail(
+    cluster: Cluster, partitions: list[TopicPartition], *, from_start: bool, to_end: bool
+) -> Iterator[bytes]:
+    """One line for each record, or for each event of a packed one."""
+    with cluster.consumer() as consumer:
+        ends = consumer.end_offsets(partitions)  # before any open transaction, so that none is skipped
+        starts = cluster.first_offsets(partitions) if from_start else ends
+        if to_end:
+            ends = cluster.end_offsets(partitions)
+            records = chain.from_iterable(read_range(consumer, at, starts[at], ends[at]) for at in partitions)
+        else:
+            records = chain.from_iterable(_follow(consumer, starts))
+        for record in records:
+            yield from _lines(record.value or b"")
+
+
+def _follow(consumer: KafkaConsumer, starts: dict[TopicPartition, int]) -> Iterator[list[Any]]:
+    consumer.assign(list(starts))
+    for partition, offset in starts.items():
+        consumer.seek(partition, offset)
+    while True:
+        yield from consumer.poll(500).values()
+
+
+def _lines(value: bytes) -> list[bytes]:
+    if not value.startswith(MAGIC):
+        return value.splitlines()
+    try:
+        content = unseal(value, "", 0)
+        if isinstance(content, Packed):
+            return [msgspec.json.encode(content.events.event(row)) for row in range(len(content.events))]
+    except (InputError, OverflowError) as error:
+        return [msgspec.json.encode({"unreadable": str(error)})]
+    return [msgspec.json.encode(content)]

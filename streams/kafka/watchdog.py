@@ -1,0 +1,55 @@
+"""Watches a worker from outside: whether its broker answers, and whether it is getting anywhere."""
+
+import threading
+from collections import Counter
+from collections.abc import Callable
+
+from kafka import errors
+
+from streams.errors import ServiceError
+from streams.kafka.jobs import label
+from streams.kafka.options import seconds
+from streams.kafka.partition import Surroundings
+from streams.kafka.worker import Worker
+from streams.terminal import say
+
+_ROUND_SECONDS = 0.5
+_JOINING = "joining the group"
+
+
+def watch(
+    worker: Worker, around: Surroundings, done: threading.Event, on_stall: Callable[[str], None]
+) -> None:
+    """Counts rounds and not seconds, so that neither an outage nor a frozen process looks like a stall."""
+    patience = seconds(around.options.stall_timeout) / _ROUND_SECONDS
+    stuck: Counter[str] = Counter()
+    while not done.wait(_ROUND_SECONDS):
+        if not _probe(worker, around):
+            stuck.clear()
+            continue
+        assigned, progressed, worker.progressed = worker.assigned, worker.progressed, set()
+        waiting = [_JOINING] if assigned is None else map(label, assigned - progressed)
+        stuck = Counter({work: stuck[work] + 1 for work in waiting})
+        for work, rounds in stuck.most_common(1):
+            if rounds > patience:
+                on_stall(
+                    f"no progress with {work} for {around.options.stall_timeout}, though the broker answers"
+                )
+                return
+
+
+def _probe(worker: Worker, around: Surroundings) -> bool:
+    """Asks over a connection of its own, since a stalled consumer's idea of its lag is stale too."""
+    try:
+        partitions = around.cluster.partitions(around.duty.inputs)
+        worker.ends = around.cluster.end_offsets(set(partitions) & (worker.assigned or set()))
+    except (errors.KafkaError, ServiceError) as error:
+        if worker.broker_up:
+            say(f"the broker does not answer ({error}); waiting for it")
+        worker.broker_up = False
+    else:
+        if not worker.broker_up:
+            say("the broker is back")
+        worker.broker_up = True
+    around.metrics.broker_up.set(worker.broker_up)
+    return worker.broker_up

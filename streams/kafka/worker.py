@@ -1,0 +1,124 @@
+"""A member of the group: it opens the partitions that it is given, and reopens them after a failure."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from kafka import TopicPartition, errors
+
+from streams.errors import ServiceError
+from streams.kafka.group import Cursor, Fetch
+from streams.kafka.jobs import label
+from streams.kafka.partition import Partition, Surroundings
+from streams.terminal import say
+
+# Long enough for a fenced worker to hear of the rebalance, so that it does not fence its successor in turn.
+_REOPEN_SECONDS = 3.0
+_HOPELESS = (
+    errors.AuthorizationError,
+    errors.MessageSizeTooLargeError,
+    errors.RecordListTooLargeError,
+    errors.InvalidTransactionTimeoutError,
+)
+
+
+class Worker:
+    def __init__(self, around: Surroundings, stopping: threading.Event) -> None:
+        self._around = around
+        self._stopping = stopping
+        self._open: dict[TopicPartition, Partition] = {}
+        self._reopen_at: dict[TopicPartition, float] = {}
+        self._furthest: dict[TopicPartition, int] = {}
+        self.failure: Exception | None = None
+        # Shared with the watchdog's thread:
+        self.assigned: frozenset[TopicPartition] | None = None  # None during a rebalance
+        self.broker_up = True
+        self.ends: dict[TopicPartition, int] = {}
+        self.progressed: set[TopicPartition] = set()  # has advanced, or had no reason to
+
+    def unready(self) -> str | None:
+        assigned = self.assigned
+        if self._stopping.is_set():
+            return "stopping"
+        if not self.broker_up:
+            return "waiting for the broker"
+        if assigned is None:
+            return "joining the group"
+        return "restoring partitions" if assigned - self._open.copy().keys() else None
+
+    def assign(self, partitions: frozenset[TopicPartition] | None) -> None:
+        self.assigned = partitions
+        if partitions is not None:
+            self._around.metrics.rebalances.inc()
+
+    def consume(self, fetch: Fetch) -> Cursor | None:
+        partition = fetch.partition
+        if partition not in (self.assigned or ()) or self._stopping.is_set():
+            return None
+        with self._surviving(partition):
+            if partition not in self._open:
+                if not self.broker_up or time.monotonic() < self._reopen_at.get(partition, 0):
+                    return None
+                self._take(partition)
+            cursor = self._open[partition].consume(fetch)
+            self._note_progress(partition, cursor)
+            return cursor
+        return None
+
+    def release(self) -> None:
+        """Saves every partition but keeps it in memory, since a rebalance hands most of them back."""
+        for partition in list(self._open) if self.broker_up else ():
+            with self._surviving(partition):
+                self._open[partition].checkpoint()
+
+    def retain(self) -> None:
+        if (assigned := self.assigned) is not None:
+            for partition in self._open.keys() - assigned:
+                say(f"{label(partition)}: handed to another worker")
+                self._drop(partition)
+            self._furthest = {
+                partition: at for partition, at in self._furthest.items() if partition in assigned
+            }
+
+    def close(self) -> None:
+        for partition in list(self._open):
+            self._drop(partition)
+
+    def _take(self, partition: TopicPartition) -> None:
+        metrics = self._around.metrics
+        with metrics.restoring.time():
+            self._open[partition] = Partition(partition, self._around)
+        metrics.opened(partition)
+        metrics.partitions.set(len(self._open))
+
+    def _drop(self, partition: TopicPartition) -> None:
+        if partition in self._open:
+            self._open.pop(partition).close()
+        self._around.metrics.forget(partition)
+        self._around.metrics.partitions.set(len(self._open))
+
+    def _note_progress(self, partition: TopicPartition, cursor: Cursor) -> None:
+        lag = max(0, self.ends.get(partition, 0) - cursor.position)
+        self._around.metrics.lag.labels(label(partition)).set(lag)
+        # Going over the same input again and again, after one failure and the next, is no progress.
+        if cursor.position > self._furthest.get(partition, -1) or cursor.paused or not lag:
+            self._furthest[partition] = cursor.position
+            self.progressed.add(partition)
+
+    @contextmanager
+    def _surviving(self, partition: TopicPartition) -> Iterator[None]:
+        """After any error the state may be half changed, so it is dropped unsaved."""
+        try:
+            yield
+        except Exception as error:
+            self._drop(partition)
+            if isinstance(error, errors.KafkaError) and not isinstance(error, _HOPELESS):
+                say(f"{label(partition)}: going back to its checkpoint, after {error}")
+                self._around.metrics.recoveries.inc()
+                self._reopen_at[partition] = time.monotonic() + _REOPEN_SECONDS
+                return
+            is_refusal = isinstance(error, errors.KafkaError)
+            refusal = ServiceError(f"the broker refused the work on {label(partition)}: {error}")
+            self.failure = self.failure or (refusal if is_refusal else error)
+            self._stopping.set()

@@ -1,0 +1,71 @@
+"""Metrics of a worker's dealings with Kafka."""
+
+from contextlib import suppress
+
+from kafka import TopicPartition
+from prometheus_client import Counter, Gauge, Histogram
+
+from streams.kafka.jobs import label
+from streams.metrics import SECONDS_BUCKETS, Metrics
+
+
+class WorkerMetrics:
+    def __init__(self, monitor: Metrics) -> None:
+        self.monitor = monitor
+        self._by_partition: list[Gauge | Counter] = []
+
+        self.broker_up = self._gauge("broker_up", "Whether the broker answers.")
+        self.partitions = self._gauge("partitions", "Input partitions that this worker holds.")
+        self.rebalances = self._counter("rebalances", "Assignments of partitions received.")
+        self.recoveries = self._counter(
+            "recoveries", "Times that a partition was dropped after a Kafka error."
+        )
+        self.damaged_checkpoints = self._counter("checkpoints_damaged", "Damaged checkpoints passed over.")
+        self.ticks = self._counter("ticks", "Ticks, or notices of an idle source, written.")
+        self.released_early = self._counter("released_early_events", "Events let go at --max-held-events.")
+        self.publishing = self._histogram("publish_seconds", "Time taken by one transaction of results.")
+        self.restoring = self._histogram("restore_seconds", "Time taken to take over a partition.")
+        self._saving = self._histogram(
+            "checkpoint_seconds", "Time taken by one checkpoint, in the background."
+        )
+
+        self.lag = self._gauge("consumer_lag_records", "Input not yet processed.", "partition")
+        self.held = self._gauge(
+            "held_events", "Events that wait for a lagging source of ingest.", "partition"
+        )
+        self._consumed = self._counter("consumed_records", "Kafka records read.", "partition")
+        self._size = self._gauge("checkpoint_bytes", "Size of the last checkpoint.", "partition")
+        self._saved_at = self._gauge(
+            "checkpoint_timestamp_seconds", "When the state was last saved or restored.", "partition"
+        )
+
+    def opened(self, partition: TopicPartition) -> None:
+        for metric in self._by_partition:
+            metric.labels(label(partition))
+        self._saved_at.labels(label(partition)).set_to_current_time()
+
+    def consumed(self, partition: TopicPartition, records: int) -> None:
+        self._consumed.labels(label(partition)).inc(records)
+
+    def saved(self, partition: TopicPartition, size: int, seconds: float) -> None:
+        self._saving.observe(seconds)
+        self._size.labels(label(partition)).set(size)
+        self._saved_at.labels(label(partition)).set_to_current_time()
+
+    def forget(self, partition: TopicPartition) -> None:
+        for metric in self._by_partition:
+            with suppress(KeyError):
+                metric.remove(label(partition))
+
+    def _gauge(self, name: str, text: str, *labels: str) -> Gauge:
+        gauge = Gauge(f"edgewatch_{name}", text, labels, registry=self.monitor.registry)
+        self._by_partition += [gauge] if labels else []
+        return gauge
+
+    def _counter(self, name: str, text: str, *labels: str) -> Counter:
+        counter = Counter(f"edgewatch_{name}", text, labels, registry=self.monitor.registry)
+        self._by_partition += [counter] if labels else []
+        return counter
+
+    def _histogram(self, name: str, text: str) -> Histogram:
+        return Histogram(f"edgewatch_{name}", text, buckets=SECONDS_BUCKETS, registry=self.monitor.registry)

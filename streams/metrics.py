@@ -1,0 +1,191 @@
+"""The monitor's Prometheus metrics. Scrapes read copies, so they never touch the engine."""
+
+import math
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from prometheus_client import CollectorRegistry, Histogram, Info, ProcessCollector, disable_created_metrics
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from monitor.records import COMMUNITY_EVENTS, Record, Rejected
+from monitor.status import APPLIED_OUTCOMES, REJECTED_OUTCOMES, GraphStatus
+from monitor.times import SECOND
+from streams.readers.results import REASONS
+
+SECONDS_BUCKETS = (0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 60)
+# Why a whole Kafka record may be rejected, beside the readers' and the engine's reasons.
+RECORD_REASONS = ("wrong_key", "record_too_large")
+
+Labels = tuple[str, ...]
+
+
+class _Tally(NamedTuple):
+    """A counter of one graph's records. Its labels are fields of those records."""
+
+    name: str
+    help: str
+    record_type: str | None  # None counts every type
+    fields: Labels
+    known: tuple[Labels, ...]  # present at zero, so that `increase` sees the first record
+
+
+_TALLIES = (
+    _Tally(
+        "records",
+        "Records reported.",
+        None,
+        ("type",),
+        (("window",), ("score",), ("gap",), ("alert",), ("community",), ("finding",)),
+    ),
+    _Tally(
+        "alerts",
+        "Alerts raised.",
+        "alert",
+        ("detector", "phase"),
+        (("scan", "early"), ("scan", "final"), ("scan", "withdrawn"), ("communities", "final")),
+    ),
+    _Tally(
+        "community_events",
+        "Changes in communities.",
+        "community",
+        ("event",),
+        tuple((event,) for event in COMMUNITY_EVENTS),
+    ),
+    _Tally("findings", "Findings of snapshot detectors.", "finding", ("detector",), ()),
+)
+
+
+class _Gauge(NamedTuple):
+    name: str
+    help: str
+    read: Callable[[GraphStatus], Any]  # a number, or with `label` a dict of numbers; None is NaN
+    label: str | None = None
+
+
+_GAUGES = (
+    _Gauge("window_score", "Score of the last closed window; NaN in warm-up.", lambda graph: graph.score),
+    _Gauge(
+        "score", "Normalised scan statistic of the last closed window.", lambda graph: graph.scores, "stat"
+    ),
+    _Gauge(
+        "provisional_score",
+        "Normalised scan statistic, were the open window to close now.",
+        lambda graph: graph.provisional_scores,
+        "stat",
+    ),
+    _Gauge("threshold", "Score above which an alert is raised.", lambda graph: graph.threshold),
+    _Gauge(
+        "alerts_firing",
+        "Final alerts of the last closed window, and early alerts of the open one.",
+        lambda graph: {"final": graph.firing, "early": graph.firing_early},
+        "phase",
+    ),
+    _Gauge("vertices", "Vertices with a live edge.", lambda graph: graph.vertices),
+    _Gauge("edges", "Live edges.", lambda graph: graph.edges),
+    _Gauge("remembered_vertices", "Vertices held in memory.", lambda graph: graph.remembered_vertices),
+    _Gauge("event_timestamp_seconds", "The graph's event time.", lambda graph: graph.event_time / SECOND),
+    _Gauge(
+        "window_end_timestamp_seconds", "End of the open window.", lambda graph: graph.window_end / SECOND
+    ),
+    _Gauge(
+        "event_time_lag_seconds",
+        "How far event time is behind the wall clock.",
+        lambda graph: time.time() - graph.event_time / SECOND,
+    ),
+)
+
+
+class Metrics(Collector):
+    """Whoever runs the engine reports here; `registry` may be scraped from any thread."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._statuses: dict[str, GraphStatus] = {}
+        self._tallies: dict[str, dict[str, Counter[Labels]]] = {}
+        self._rejected = Counter(dict.fromkeys((*REASONS, *REJECTED_OUTCOMES, *RECORD_REASONS), 0))
+
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.registry = CollectorRegistry()
+        self.registry.register(self)
+        ProcessCollector(registry=self.registry)
+        build = Info("edgewatch_build", "The running version.", registry=self.registry)
+        build.info({"version": version("edgewatch")})
+        self.processing = Histogram(
+            "edgewatch_processing_seconds",
+            "Time taken by one batch of input.",
+            buckets=SECONDS_BUCKETS,
+            registry=self.registry,
+        )
+
+    def expect(self, graph: str) -> None:
+        """Shows a graph's counters, at zero, before its first event."""
+        with self._lock:
+            self._tallies_of(graph)
+
+    def observe(self, graph: str, status: GraphStatus) -> None:
+        with self._lock:
+            self._tallies_of(graph)
+            self._statuses[graph] = status
+
+    def count(self, records: Iterable[Record]) -> None:
+        with self._lock:
+            for record in records:
+                if isinstance(record, Rejected):  # not by graph: bad input may name any number of them
+                    self._rejected[record.reason] += 1
+                    continue
+                counters = self._tallies_of(record.graph)
+                for tally in _TALLIES:
+                    if tally.record_type in (None, record.type):
+                        counters[tally.name][tuple(getattr(record, name) for name in tally.fields)] += 1
+
+    def forget(self, graph: str) -> None:
+        with self._lock:
+            self._statuses.pop(graph, None)
+            self._tallies.pop(graph, None)
+
+    def collect(self) -> list[Metric]:
+        with self._lock:
+            return [*self._counters(), *map(self._gauge, _GAUGES)]
+
+    def _tallies_of(self, graph: str) -> dict[str, Counter[Labels]]:
+        if graph not in self._tallies:
+            self._tallies[graph] = {tally.name: Counter(dict.fromkeys(tally.known, 0)) for tally in _TALLIES}
+        return self._tallies[graph]
+
+    def _counters(self) -> Iterator[Metric]:
+        events = CounterMetricFamily(
+            "edgewatch_events", "Events that reached a graph, by outcome.", labels=("graph", "outcome")
+        )
+        for graph in self._tallies:
+            outcomes = self._statuses[graph].outcomes if graph in self._statuses else {}
+            for outcome, count in (dict.fromkeys(APPLIED_OUTCOMES + REJECTED_OUTCOMES, 0) | outcomes).items():
+                events.add_metric((graph, outcome), count)
+        yield events
+
+        rejected = CounterMetricFamily("edgewatch_rejected", "Inputs rejected.", labels=("reason",))
+        for reason, count in self._rejected.items():
+            rejected.add_metric((reason,), count)
+        yield rejected
+
+        for tally in _TALLIES:
+            family = CounterMetricFamily(
+                f"edgewatch_{tally.name}", tally.help, labels=("graph", *tally.fields)
+            )
+            for graph, counters in self._tallies.items():
+                for labels, count in counters[tally.name].items():
+                    family.add_metric((graph, *labels), count)
+            yield family
+
+    def _gauge(self, gauge: _Gauge) -> Metric:
+        labels = ("graph", gauge.label) if gauge.label else ("graph",)
+        family = GaugeMetricFamily(f"edgewatch_{gauge.name}", gauge.help, labels=labels)
+        for graph, status in self._statuses.items():
+            reading = gauge.read(status)
+            for label, value in reading.items() if gauge.label else [("", reading)]:
+                family.add_metric((graph, label)[: len(labels)], math.nan if value is None else value)
+        return family

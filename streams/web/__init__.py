@@ -1,0 +1,1 @@
+"""What edgewatch serves over HTTP."""
