@@ -1,0 +1,1 @@
+"""A time series for each vertex, and the correlation graphs that they give."""
