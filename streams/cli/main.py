@@ -5,6 +5,7 @@ import sys
 import click
 
 from monitor.errors import InputError
+from streams.cli.analyze import analyze
 from streams.cli.ingest import ingest
 from streams.cli.run import run
 from streams.cli.send import send
@@ -19,7 +20,7 @@ def edgewatch() -> None:
     """Watches who talks to whom, and says which group has started to behave differently."""
 
 
-for command in (run, send, tail, ingest):
+for command in (analyze, run, send, tail, ingest):
     edgewatch.add_command(command)
 
 

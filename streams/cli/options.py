@@ -4,7 +4,7 @@ import functools
 import os
 import re
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import MISSING, fields
 from datetime import date
 from pathlib import Path
@@ -14,6 +14,7 @@ import click
 
 from monitor.errors import InputError
 from monitor.options import Options, choices, flag, refuse_unknown
+from streams.cli.detector_files import layered, parse_assignments, with_files_loaded
 
 VARIABLE_PREFIX = "EDGEWATCH_"
 # Kubernetes sets these in every pod of a namespace that has a service whose name starts with edgewatch.
@@ -34,10 +35,12 @@ def with_options(**groups: type[Options]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def run(config: Path | None, **arguments: Any) -> None:
-            values = _from_file(config) | _from_environment()
+            values = configured(config, arguments.pop("detector_option", ()))
             for name in (name for group in groups.values() for name in group.hints()):
                 if (given := arguments.pop(name, None)) is not None:
                     values[name] = given
+            if any("detector_options" in group.hints() for group in groups.values()):
+                values = with_files_loaded(values)
             filled = {
                 parameter: group(**{name: values[name] for name in group.hints() if name in values})
                 for parameter, group in groups.items()
@@ -46,7 +49,7 @@ def with_options(**groups: type[Options]) -> Callable[[Command], Command]:
 
         for group in reversed(groups.values()):
             _known.update(group.hints())
-            for option in reversed(_flags(group)):
+            for option in reversed(flags_of(group)):
                 run = option(run)
         config_flag = click.option(
             "--config",
@@ -59,10 +62,21 @@ def with_options(**groups: type[Options]) -> Callable[[Command], Command]:
     return decorate
 
 
-def _flags(group: type[Options]) -> list[Callable[[Any], Any]]:
+def configured(config: Path | None, assignments: Iterable[str] = ()) -> dict[str, Any]:
+    """The settings of the file and the variables, with detector options from flags on top."""
+    in_file, variables = _from_file(config), _from_environment()
+    given = [*variables.pop("detector_options", "").split(";"), *assignments]
+    options = layered(in_file.get("detector_options", {}), parse_assignments(given))
+    return in_file | variables | {"detector_options": options}
+
+
+def flags_of(group: type[Options], without: Collection[str] = ()) -> list[Callable[[Any], Any]]:
     flags = []
-    for field in fields(group):
+    for field in (field for field in fields(group) if field.name not in without):
         kind, meta = get_args(group.hints()[field.name])[:2]
+        if field.name == "detector_options":
+            text = "An option of one detector, such as regions.top=3. May be repeated."
+            flags.append(click.option("--detector-option", multiple=True, metavar="NAME.KEY=X", help=text))
         if get_origin(kind) is dict or not field.repr:
             continue  # tables need a file, and secrets must not show in the process list
         name = flag(field.name)

@@ -13,7 +13,7 @@ from monitor.events import EdgeBatch
 from streams.readers.cells import Cells
 from streams.readers.converter import no_events
 from streams.readers.detection import Context, refuse_workbook
-from streams.readers.files import Reading
+from streams.readers.files import EventLog, Reading
 from streams.readers.formats import splitting
 from streams.readers.formats.delimited import TRAILER, ragged
 from streams.readers.formats.headers import COMMENT_MARKS, SEPARATORS, fields_of, is_value
@@ -181,9 +181,14 @@ def read_table(path: str | Path, options: ReadOptions = _DEFAULTS) -> Table:
     return Table(sources.current, names, columns, parts.lines[rows], separator, options)
 
 
-def read_edge_list(path: str | Path, options: ReadOptions = _DEFAULTS) -> EdgeBatch:
+def open_edge_list(path: str | Path, options: ReadOptions = _DEFAULTS) -> EventLog:
     """Edges in any format that events come in, in file order and all at time 0. A bad row is an error."""
-    with Reading(Context(replace(options, strict=True), needs_time=False)).read([path]) as log:
+    return Reading(Context(replace(options, strict=True), needs_time=False)).read([path])
+
+
+def read_edge_list(path: str | Path, options: ReadOptions = _DEFAULTS) -> EdgeBatch:
+    """The same, held in memory."""
+    with open_edge_list(path, options) as log:
         batches = list(log)
     return EdgeBatch.concatenate(batches) if batches else no_events()
 

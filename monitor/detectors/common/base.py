@@ -1,7 +1,5 @@
 """The two halves of a detector: a cheap one inside the engine, and a heavy one that remembers nothing."""
 
-# ruff: noqa: B027
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass

@@ -1,0 +1,22 @@
+"""`edgewatch analyze`: one snapshot detector on files."""
+
+from pkgutil import resolve_name
+
+import click
+
+_COMMANDS: dict[str, str] = {}
+
+
+class _LazyGroup(click.Group):
+    """Imports a command only when it is asked for."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return resolve_name(_COMMANDS[cmd_name]) if cmd_name in _COMMANDS else None
+
+
+@click.group(cls=_LazyGroup)
+def analyze() -> None:
+    """Run one snapshot detector on files."""

@@ -1,0 +1,121 @@
+"""What the `analyze` commands have in common: their options, reading a graph, and printing findings."""
+
+import functools
+import textwrap
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from monitor.detectors.registry import detector_module
+from monitor.errors import InputError
+from streams.cli.options import Command, configured, flags_of, with_options
+from streams.readers.options import ReadOptions
+from streams.terminal import printable, say
+
+if TYPE_CHECKING:
+    from monitor.events import EdgeBatch
+    from monitor.records import Finding
+
+_NAMES_SHOWN = 40
+_WIDTH = 100
+
+edges_flag = click.option(
+    "--edges", required=True, metavar="FILE", help="The graph: src and dst in each row."
+)
+
+
+@dataclass(frozen=True)
+class Printer:
+    as_json: bool
+    plot: Path | None
+
+    def show(self, findings: Iterable["Finding"], nothing: str = "nothing was found") -> None:
+        from streams.pictures import svg_of
+
+        findings = list(findings)
+        for finding in findings:
+            click.echo(finding.to_json() if self.as_json else describe(finding))
+        if not findings:
+            say(nothing)
+        if any(finding.incomplete for finding in findings):
+            say("the search was cut short, so there may be more or better; raise --budget")
+        if self.plot:
+            try:
+                self.plot.write_bytes(svg_of([finding.picture for finding in findings if finding.picture]))
+            except OSError as error:
+                raise InputError(f"cannot write {self.plot}: {error.strerror}") from None
+
+
+def describe(finding: "Finding") -> str:
+    """A finding for the terminal: its sentence, and its first members."""
+    heading = printable(
+        f"{finding.kind} {finding.rank}: {finding.summary}" if finding.rank else finding.summary
+    )
+    shown = finding.members[:_NAMES_SHOWN]
+    rest = finding.member_count - len(shown)
+    names = printable(", ".join(shown)) + (f" and {rest:,} more" if rest else "")
+    lines = textwrap.wrap(names, _WIDTH, break_long_words=False, break_on_hyphens=False)
+    return "\n    ".join([heading, *lines])
+
+
+def analysis_options(detector: str, without: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Calls a command with `options` (the detector's), `reading` and `printer`.
+
+    Flags override the file's `[detector_options.NAME]`. The options named in `without` serve only a stream.
+    """
+    group = detector_module(detector).OPTIONS
+    left_out = {"every", "on_alert", *without, *(field.name for field in fields(group) if not field.repr)}
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(as_json: bool, plot: Path | None, **arguments: Any) -> None:
+            if plot and (plot.suffix.lower() != ".svg" or not plot.parent.is_dir()):
+                raise InputError(f"--plot: {plot} is not the name of an .svg file in a folder that exists")
+            stored = configured(click.get_current_context().params["config"])["detector_options"]
+            values = {key: value for key, value in stored.get(detector, {}).items() if key not in left_out}
+            for name in group.hints().keys() - left_out:
+                if (given := arguments.pop(name, None)) is not None:
+                    values[name] = given
+            command(**arguments, options=group.from_mapping(values), printer=Printer(as_json, plot))
+
+        flags = [
+            *flags_of(group, left_out),
+            click.option("--json", "as_json", is_flag=True, help="Print each finding as a line of JSON."),
+            click.option("--plot", type=Path, metavar="FILE.svg", help="Draw the findings."),
+        ]
+        decorated = with_options(reading=ReadOptions)(run)
+        for option in reversed(flags):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
+
+
+def read_edges(path: str, reading: ReadOptions) -> "EdgeBatch":
+    """Says what was read, and what had to be assumed. `snapshot_of` makes a graph of it."""
+    from monitor.events import EdgeBatch
+    from streams.readers.converter import no_events
+
+    batches = list(edge_batches(path, reading))
+    return EdgeBatch.concatenate(batches) if batches else no_events()
+
+
+def edge_batches(path: str, reading: ReadOptions) -> Iterable["EdgeBatch"]:
+    from streams.readers.tables import open_edge_list
+
+    graphs: set[str] = set()
+    with open_edge_list(path, reading) as log:
+        for line in log.warnings():
+            say(line)
+        for batch in log:
+            graphs.update(batch.graph.values[code] for code in set(batch.graph.codes.tolist()))
+            if len(graphs) > 1:
+                raise InputError(f"{path} holds several graphs, such as {' and '.join(sorted(graphs)[:2])}")
+            if batch.delete.any():
+                raise InputError(
+                    f"{batch.where(int(batch.delete.argmax()))}: an edge list cannot hold deletes"
+                )
+            yield batch

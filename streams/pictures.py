@@ -1,0 +1,65 @@
+"""Draws the pictures of findings as one SVG file."""
+
+import math
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from monitor.records import Picture
+from streams.terminal import printable
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#b8a900")
+_MOST_PANELS = 24
+_MOST_LABELLED = 30  # points; beyond that a name shows when the pointer is over it
+_MOST_IN_LEGEND = 20
+_MARGIN, _LEGEND_WIDTH = 60, 150
+
+
+def svg_of(pictures: Sequence[Picture]) -> bytes:
+    """A panel for each picture. Those that differ only in what they highlight share one."""
+    distinct = {(each.caption, *((p.label, p.x, p.y) for p in each.points)): each for each in pictures}
+    panels = list(distinct.values())[:_MOST_PANELS]
+    side = 560 if any(len(panel.points) > 8 for panel in panels) else 260
+    columns = min(len(panels), 2 if side > 260 else 3) or 1
+    width, height = columns * (side + _LEGEND_WIDTH), (math.ceil(len(panels) / columns) or 1) * side
+    root = Element("svg", xmlns="http://www.w3.org/2000/svg", style="font: 12px sans-serif")
+    root.attrib |= {"width": str(width), "height": str(height), "viewBox": f"0 0 {width} {height}"}
+    _add(root, "rect", width=width, height=height, fill="white")
+    groups = dict.fromkeys(point.group for panel in panels for point in panel.points)
+    colour_of = {group: _COLOURS[place % len(_COLOURS)] for place, group in enumerate(groups)}
+    for place, panel in enumerate(panels):
+        row, column = divmod(place, columns)
+        frame = _add(root, "g", transform=f"translate({column * (side + _LEGEND_WIDTH)} {row * side})")
+        _draw(frame, panel, side, colour_of)
+    if not panels:
+        _add(root, "text", "Nothing was found.", x=16, y=24)
+    drawing: bytes = tostring(root, encoding="utf-8")
+    return drawing
+
+
+def _draw(frame: Element, picture: Picture, side: int, colour_of: dict[str, str]) -> None:
+    _add(frame, "text", picture.caption, x=16, y=24, font_weight="bold")
+    scale = side - 2 * _MARGIN
+    spots = [(_MARGIN + point.x * scale, _MARGIN + point.y * scale) for point in picture.points]
+    for one, other in picture.links:
+        (x1, y1), (x2, y2) = spots[one], spots[other]
+        _add(frame, "line", x1=x1, y1=y1, x2=x2, y2=y2, stroke="#bbb")
+    for point, (x, y) in zip(picture.points, spots, strict=True):
+        dot = _add(frame, "circle", cx=x, cy=y, r=5, fill=colour_of[point.group], fill_opacity=0.8)
+        _add(dot, "title", f"{point.label} ({point.group})")
+        if len(spots) <= _MOST_LABELLED:
+            _add(frame, "text", point.label[:24], x=x, y=y - 9, text_anchor="middle", font_size=11)
+    groups = list(dict.fromkeys(point.group for point in picture.points))
+    for place, group in enumerate(groups[:_MOST_IN_LEGEND]):
+        _add(frame, "circle", cx=side, cy=_MARGIN + 18 * place, r=5, fill=colour_of[group])
+        _add(frame, "text", group[:20], x=side + 12, y=_MARGIN + 18 * place + 4)
+
+
+def _add(parent: Element, tag: str, text: str = "", **attributes: str | float) -> Element:
+    spelled = {
+        name.replace("_", "-"): value if isinstance(value, str) else f"{value:.5g}"
+        for name, value in attributes.items()
+    }
+    element = SubElement(parent, tag, spelled)
+    element.text = printable(text)
+    return element
