@@ -32,12 +32,17 @@ class Printer:
     as_json: bool
     plot: Path | None
 
-    def show(self, findings: Iterable["Finding"], nothing: str = "nothing was found") -> None:
+    def show(
+        self,
+        findings: Iterable["Finding"],
+        nothing: str = "nothing was found",
+        in_words: Callable[[list["Finding"]], Iterable[str]] = lambda findings: map(describe, findings),
+    ) -> None:
         from streams.pictures import svg_of
 
         findings = list(findings)
-        for finding in findings:
-            click.echo(finding.to_json() if self.as_json else describe(finding))
+        for line in (finding.to_json() for finding in findings) if self.as_json else in_words(findings):
+            click.echo(line)
         if not findings:
             say(nothing)
         if any(finding.incomplete for finding in findings):
