@@ -19,6 +19,20 @@ def plain(values: Any, dtype: DTypeLike) -> NDArray[Any]:
     return np.require(values, dtype, ["C", "W", "A", "E"])
 
 
+def sorted_distinct(values: NDArray[Scalar]) -> NDArray[Scalar]:
+    """As `np.unique`, which hashes and is many times slower on large arrays of integers."""
+    ordered = np.sort(values)
+    is_first = np.ones(len(ordered), np.bool_)
+    is_first[1:] = ordered[1:] != ordered[:-1]
+    return ordered[is_first]
+
+
+def spans(starts: Ints, lengths: Ints) -> Ints:
+    """The indices of several ranges, end to end."""
+    shifts = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+    return shifts + np.arange(len(shifts))
+
+
 def with_room(array: NDArray[Scalar], rows: int, fill: float = 0) -> NDArray[Scalar]:
     """`array` itself if it has `rows` rows, or else a copy with at least that many."""
     if rows <= len(array):

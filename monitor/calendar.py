@@ -2,15 +2,32 @@
 
 import re
 from datetime import datetime
+from typing import NamedTuple
 
 from monitor.errors import InputError
-from monitor.times import EPOCH, MICROSECOND, parse_duration, to_datetime
+from monitor.times import DAY, EPOCH, MICROSECOND, parse_duration, to_datetime
 
 
 def parse_months(text: str) -> int:
     """The months in a length such as `3mo`, or 0 if it is not given in months."""
     match = re.fullmatch(r"(\d{1,3})mo", text)
     return int(match[1]) if match else 0
+
+
+class Rhythm(NamedTuple):
+    """How windows fall into seasons: days of several slots, or else each window a season of its own."""
+
+    windows: int  # in a season
+    slots: int  # in a season
+    is_daily: bool
+
+    @property
+    def shifts(self) -> tuple[int, ...]:
+        """Nearby slots count too, for jobs that start a little late and for summer time."""
+        return (-1, 0, 1) if self.slots >= 12 else (0,)
+
+    def slot(self, index: int, start: int) -> int:
+        return start * self.slots // DAY if self.slots > 1 else index
 
 
 class Calendar:
@@ -35,6 +52,15 @@ class Calendar:
         if self._months:
             return _start_of_month(self._first_month + index * self._months) + self._into_month
         return self._origin + index * self._length
+
+    def rhythm(self) -> Rhythm:
+        """Windows shorter than an hour share the hour's slot, which bounds the memory of a season."""
+        if self._months or self._length >= DAY:
+            return Rhythm(1, 1, self._length == DAY)
+        slots, rest = divmod(DAY, max(self._length, DAY // 24))
+        if rest:
+            raise InputError("a window between an hour and a day must divide the day")
+        return Rhythm(DAY // self._length, slots, True)
 
     def windows_in(self, duration: str) -> int:
         """How many windows make up `duration`, which must be a whole number of them."""

@@ -17,6 +17,9 @@ _PINNED = (
     "stats",
     "tau",
     "ell",
+    "seasonal",
+    "seasonal_stats",
+    "seasons",
     "communities",
     "community_min_size",
     "community_min_weight",
@@ -27,6 +30,7 @@ _PINNED = (
 _MEANING: dict[str, Callable[[Settings], object]] = {
     "window": lambda settings: [replace(settings, origin="0s").calendar().start(index) for index in (1, 2)],
     "origin": lambda settings: settings.calendar().start(0),
+    "seasonal_stats": Settings.active_seasonal_stats,
     "lifetime": Settings.lifetime_windows,
 }
 
@@ -52,4 +56,4 @@ def _spelled(name: str, settings: Settings) -> str:
     value = getattr(settings, name)
     if isinstance(value, bool):
         return flag(name if value else f"no_{name}")
-    return f"{flag(name)} {','.join(value) if isinstance(value, tuple) else value}"
+    return f"{flag(name)} {','.join(value) or 'none' if isinstance(value, tuple) else value}"

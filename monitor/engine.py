@@ -1,12 +1,15 @@
 """The monitor: batches of events in, records out, for any number of independent graphs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from monitor.allowlist import AllowList
+from monitor.analysis import Dispatch
 from monitor.arrays import Ints
 from monitor.compatibility import pinned_settings, require_fit
+from monitor.detectors.runner import run_job
 from monitor.errors import InputError
 from monitor.events import EdgeBatch
 from monitor.outcomes import Outcomes
@@ -22,24 +25,28 @@ STATE_VERSION = 1
 class Monitor:
     """The records depend on the settings and the order of events alone, never on how they are batched.
 
-    A monitor is not thread safe.
+    Snapshot detectors run inside `update`, unless `dispatch` takes their jobs elsewhere. A monitor is not
+    thread safe.
     """
 
-    def __init__(self, settings: Settings | None = None) -> None:
+    def __init__(self, settings: Settings | None = None, *, dispatch: Dispatch = run_job) -> None:
         self.settings = settings or Settings()
+        self.allowed: tuple[str, ...] = ()
+        self._dispatch = dispatch
         self._timelines: dict[str, Timeline] = {}
         self._turned_away = Outcomes()
 
     def update(self, batch: EdgeBatch) -> list[Record]:
         """Applies events. Returns early alerts, rejections, and the records of the windows that closed."""
-        found: list[tuple[int, Record]] = []
+        found: list[tuple[int, Record | None]] = []
         for graph, rows, events in _by_graph(batch):
             if graph not in self._timelines and len(self._timelines) < self.settings.max_graphs:
-                self._timelines[graph] = Timeline(graph, self.settings.for_graph(graph), int(events.time[0]))
+                own = self.settings.for_graph(graph)
+                self._adopt(graph, Timeline(graph, own, int(events.time[0]), self._dispatch))
             if graph in self._timelines:
                 found += [(rows[row], record) for row, record in self._timelines[graph].update(events)]
             else:
-                found += [(row, None) for row in rows]  # type: ignore[misc]
+                found += [(row, None) for row in rows]
         found.sort(key=lambda pair: pair[0])
         return [self._turn_away(batch, row) if record is None else record for row, record in found]
 
@@ -50,6 +57,15 @@ class Monitor:
     def tick(self, idle: int, graph: str | None = None) -> list[Record]:
         """Moves event time on by `idle` microseconds, so that a quiet stream still closes its windows."""
         return self._each(graph, lambda timeline: timeline.tick(idle))
+
+    def allow(self, patterns: Iterable[str]) -> None:
+        """From now on ignores these names, globs and CIDR ranges beside `Settings.allow`.
+
+        It replaces the patterns of the call before, and is part of the state.
+        """
+        self.allowed = AllowList([patterns] if isinstance(patterns, str) else patterns).patterns
+        for timeline in self._timelines.values():
+            timeline.allow(self.allowed)
 
     def graphs(self) -> list[str]:
         return list(self._timelines)
@@ -63,20 +79,31 @@ class Monitor:
             {"name": graph, "settings": pinned_settings(self.settings.for_graph(graph)), **timeline.state()}
             for graph, timeline in self._timelines.items()
         ]
-        return {"version": STATE_VERSION, "graphs": graphs, "turned_away": dict(self._turned_away.counts)}
+        return {
+            "version": STATE_VERSION,
+            "graphs": graphs,
+            "allowed": list(self.allowed),
+            "turned_away": dict(self._turned_away.counts),
+        }
 
     @classmethod
-    def restore(cls, settings: Settings, state: State) -> "Monitor":
+    def restore(cls, settings: Settings, state: State, *, dispatch: Dispatch = run_job) -> "Monitor":
         """Continues from `state()`. Thresholds and limits may differ; what shapes the state may not."""
         if state["version"] > STATE_VERSION:
             raise InputError("the state was saved by a newer edgewatch; upgrade to read it")
-        monitor = cls(settings)
+        monitor = cls(settings, dispatch=dispatch)
+        monitor.allowed = tuple(state["allowed"])
         monitor._turned_away.counts.update(state["turned_away"])
         for saved in state["graphs"]:
             graph = saved["name"]
             require_fit(graph, saved["settings"], settings.for_graph(graph))
-            monitor._timelines[graph] = Timeline.restore(graph, settings.for_graph(graph), saved)
+            monitor._adopt(graph, Timeline.restore(graph, settings.for_graph(graph), saved, dispatch))
         return monitor
+
+    def _adopt(self, graph: str, timeline: Timeline) -> None:
+        self._timelines[graph] = timeline
+        if self.allowed:
+            timeline.allow(self.allowed)
 
     def _each(self, graph: str | None, step: Callable[[Timeline], list[tuple[int, Record]]]) -> list[Record]:
         chosen = [timeline for name, timeline in self._timelines.items() if graph in (None, name)]
@@ -107,7 +134,17 @@ def warm_up(settings: Settings) -> None:
     """Compiles, or loads, the kernels that these settings need, by playing a few windows."""
     for own in {repr(own): own for own in map(settings.for_graph, ["", *settings.graphs])}.values():
         lifetime = {1: "window", None: "forever"}.get(own.lifetime_windows(), "2s")
-        brief = replace(own, window="1s", grace="0s", lifetime=lifetime, tau=1, ell=1, max_vertices=1000)
+        brief = replace(
+            own,
+            window="1s",
+            grace="0s",
+            lifetime=lifetime,
+            tau=1,
+            ell=1,
+            max_vertices=1000,
+            allow=(),
+            detectors=(),
+        )
         monitor = Monitor(brief)
         for second, size in enumerate((3, 4, 3, 80, 3, 3)):
             pairs = [(a, b) for a in range(size) for b in range(a + 1, min(size, a + 4))]

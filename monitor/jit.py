@@ -57,13 +57,13 @@ def _compiled(function: Function, **options: bool) -> Function:
 
 @cache
 def _fingerprint(module_name: str) -> bytes:
-    """A digest of a module's source and of every module of this package that it draws on."""
+    """A digest of a module's source and of every module of the project that it draws on."""
     module = sys.modules[module_name]
     homes = {
         value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None) or ""
         for value in vars(module).values()
     }
-    used = sorted(home for home in homes if home.startswith("monitor.") and home != module_name)
+    used = sorted(home for home in homes if home.startswith(("monitor.", "streams.")) and home != module_name)
     return blake2b(inspect.getsource(module).encode() + b"".join(map(_fingerprint, used))).digest()
 
 

@@ -43,7 +43,7 @@ def refuse_unknown(names: Iterable[str], known: Iterable[str], what: str = "sett
 class Options:
     """Subclasses are frozen dataclasses whose fields are `Annotated[type, about(...)]`.
 
-    Values may arrive as text, as they do from flags and variables; a tuple is then separated by commas.
+    Values may arrive as text, as they do from flags and variables; a tuple is then a list with commas, or `none`.
     """
 
     def __post_init__(self) -> None:
@@ -77,6 +77,7 @@ def _convert(value: Any, hint: Any) -> Any:
         value = value.tolist()
     if isinstance(value, str) and get_origin(kind) is tuple:
         value = [part.strip() for part in value.split(",") if part.strip()]
+        value = [] if value == ["none"] else value
     try:
         # Lax conversion would read the text "null" as None.
         converted = msgspec.convert(value, hint, strict=isinstance(value, str) and str in get_args(kind))

@@ -5,18 +5,34 @@ import numpy as np
 
 from monitor.arrays import Bytes
 from monitor.events import EdgeBatch
-from monitor.records import INPUT_LIMIT, Rejected, Span
-from monitor.status import OUTCOMES
+from monitor.graph.amounts import MAX_TOTAL_WEIGHT
+from monitor.records import INPUT_LIMIT, Record, Rejected, Span
+from monitor.settings import Settings
+from monitor.status import APPLIED_OUTCOMES, OUTCOMES
 
 
 class Outcomes:
     def __init__(self) -> None:
         self.counts = dict.fromkeys(OUTCOMES, 0)
 
-    def count(self, codes: Bytes) -> None:
-        """`codes` index `OUTCOMES`."""
-        for outcome, count in zip(OUTCOMES, np.bincount(codes).tolist(), strict=False):
+    def settle(
+        self, codes: Bytes, settings: Settings, span: Span, batch: EdgeBatch
+    ) -> list[tuple[int, Record]]:
+        """Counts the outcomes, which `codes` index, and rejects the events that met a limit."""
+        counts = np.bincount(codes).tolist()
+        for outcome, count in zip(APPLIED_OUTCOMES, counts, strict=False):
             self.counts[outcome] += count
+        if len(counts) <= len(APPLIED_OUTCOMES):
+            return []
+        messages = {
+            "vertex_limit": f"the graph remembers {settings.max_vertices:,} vertices; raise --max-vertices",
+            "edge_limit": f"the graph has {settings.max_edges:,} live edges; raise --max-edges",
+            "weight_limit": f"the graph's weights would add up to more than {MAX_TOTAL_WEIGHT:g}",
+        }
+        refused = [
+            (row, OUTCOMES[codes[row]]) for row in (codes >= len(APPLIED_OUTCOMES)).nonzero()[0].tolist()
+        ]
+        return [(row, self.reject(reason, messages[reason], span, batch, row)) for row, reason in refused]
 
     def reject(self, reason: str, message: str, span: Span, batch: EdgeBatch, row: int) -> Rejected:
         self.counts[reason] += 1

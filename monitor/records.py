@@ -58,6 +58,7 @@ class Window(Record, kw_only=True, tag="window"):
     vertices: int
     edges: int
     score: float | None
+    threshold: float  # in force for this window
     communities: int | None = None  # None when they are off or cut short
     incomplete: tuple[str, ...] = ()  # what ran out of steps: statistics, or "communities"
 
@@ -116,8 +117,23 @@ class CommunityEvent(msgspec.Struct, kw_only=True, gc=False):
     member_count: int
 
 
+class Edge(msgspec.Struct, kw_only=True, gc=False):
+    """One edge of an alert's group. Without `--explain` its past is unknown."""
+
+    src: str
+    dst: str
+    weight: float  # 0 if the edge is usual but absent now
+    usual: float | None  # mean weight a window
+    new: bool | None  # unseen in the baseline, before this incident
+
+
+class Contributor(msgspec.Struct, kw_only=True, gc=False):
+    name: str
+    excess: float  # by how much its edges in the group exceed their usual weight
+
+
 class Alert(Record, kw_only=True, tag="alert"):
-    detector: str  # "scan", "communities" or "regions"
+    detector: str  # "scan", "seasonal", "communities" or "regions"
     phase: Literal["early", "final", "withdrawn"]
     time: str  # of the event that raised an early alert; otherwise the window's end
     center: str | None
@@ -128,8 +144,29 @@ class Alert(Record, kw_only=True, tag="alert"):
     stats: list[str]
     evidence: list[Evidence]
     summary: str
+    tail_probability: float | None = None  # that an ordinary window scores as high
+    incident: str | None = None
+    related: list[str] = []  # other vertices above the threshold that this alert explains
+    edges: list[Edge] = []  # those that contributed most, then the usual ones that are absent
+    edge_count: int = 0
+    new_edge_count: int | None = None
+    contributors: list[Contributor] = []
     early_alerts: list[str] = []  # ids of the early alerts that this one confirms or withdraws
     community_events: list[CommunityEvent] = []  # the largest around the centre, or of the unusual kinds
+
+
+class Incident(Record, kw_only=True, tag="incident"):
+    """Opens with a group's first alert, and resolves in the first window in which the group is calm."""
+
+    incident: str
+    status: Literal["open", "resolved"]
+    opened: str
+    windows: int  # that it lasted; 0 while it is open, or if its early alert was withdrawn
+    center: str | None  # these five are those of its highest alert so far
+    members: list[str]
+    member_count: int
+    score: float
+    summary: str
 
 
 class Point(msgspec.Struct, gc=False):

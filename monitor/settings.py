@@ -3,22 +3,42 @@
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal, Self, get_args
 
+from monitor.allowlist import AllowList
 from monitor.calendar import Calendar
 from monitor.detectors.registry import options_of, overlaid
 from monitor.errors import InputError
 from monitor.options import Options, about, blaming, refuse_unknown
-from monitor.times import parse_duration, parse_time
+from monitor.times import parse_duration, parse_rate, parse_time
 
 Direction = Literal["out", "in", "both", "none"]
 Stat = Literal["psi0", "phi0", "psi1", "phi1", "psi2", "phi2"]
 
+SeasonalStat = Literal["weight_out", "weight_in", "psi0_out", "psi0_in", "psi1_out", "psi1_in"]
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "none": {},
+    "mail": {"window": "7d", "direction": "out", "stats": ("psi0", "psi1"), "threshold": 5.0},
+    "network": {"window": "1h", "weighted": True, "stats": (), "seasonal": True, "communities": False},
+}
 _SHARED_BY_ALL_GRAPHS = ("graphs", "max_graphs")
 
 
+class _OverPreset(type):
+    """Lays the given values over their preset's, which a dataclass cannot tell from its own defaults."""
+
+    def __call__(cls, **values: Any) -> Any:
+        return super().__call__(**_over_preset(values))
+
+
+def _over_preset(values: dict[str, Any]) -> dict[str, Any]:
+    return PRESETS.get(str(values.get("preset")), {}) | values
+
+
 @dataclass(frozen=True, kw_only=True)
-class Settings(Options):
+class Settings(Options, metaclass=_OverPreset):
     """The monitor's settings. Each field is also a flag, an `EDGEWATCH_*` variable and a TOML key."""
 
+    preset: Annotated[Literal["none", "mail", "network"], about("Defaults for a kind of traffic.")] = "none"
     window: Annotated[str, about("Window length, such as 5m, 1h, 7d or 1mo.")] = "7d"
     origin: Annotated[str, about("A time at which a window starts, or a shift from the epoch.")] = "0s"
     grace: Annotated[str, about("How long after its end a window still takes events.")] = "0s"
@@ -29,14 +49,25 @@ class Settings(Options):
 
     direction: Annotated[Direction, about("Which edges lead to a vertex's neighbours.")] = "out"
     weighted: Annotated[bool, about("Sum weights instead of counting edges.")] = False
-    stats: Annotated[tuple[Stat, ...], about("Locality statistics to scan.")] = ("psi0", "psi1")
+    stats: Annotated[tuple[Stat, ...], about("Scan statistics, or none.")] = ("psi0", "psi1")
     tau: Annotated[int, about("Windows in each vertex's baseline.", ge=0, le=10_000)] = 20
     ell: Annotated[int, about("Windows in the baseline of the maximum.", ge=0, le=10_000)] = 20
-    threshold: Annotated[float, about("Alert when a score is above this.", ge=0)] = 5.0
-    early_alerts: Annotated[bool, about("Alert on the event that tips psi0 or psi1 over.")] = True
     scan_budget: Annotated[int, about("Steps that psi2 or phi2 may take in one window.", ge=1, le=10**15)] = (
         2_000_000_000
     )
+
+    seasonal: Annotated[bool, about("Also score each vertex against its usual level at that time.")] = False
+    seasonal_stats: Annotated[tuple[SeasonalStat, ...], about("What the seasonal baseline follows.")] = (
+        get_args(SeasonalStat)
+    )
+    seasons: Annotated[int, about("Days, or longer windows, that it remembers.", ge=7, le=366)] = 28
+
+    threshold: Annotated[float, about("Alert when a score is above this.", ge=0)] = 5.0
+    false_alarms: Annotated[str, about("Adapt the threshold to keep a budget such as 1/week.")] = ""
+    early_alerts: Annotated[bool, about("Alert on the event that tips a score over.")] = True
+    max_alerts: Annotated[int, about("Most unrelated centres to alert on in one window.", ge=1, le=100)] = 5
+    explain: Annotated[bool, about("Remember recent edges, so that alerts can say which are new.")] = True
+    allow: Annotated[tuple[str, ...], about("Names, globs and CIDR ranges whose edges are ignored.")] = ()
 
     communities: Annotated[bool, about("Report community events.")] = True
     community_min_size: Annotated[int, about("Fewest members of a community.", ge=2, le=10**6)] = 3
@@ -71,8 +102,14 @@ class Settings(Options):
             with blaming(name):
                 parse_duration(getattr(self, name))
         self.lifetime_windows()
-        if not self.stats:
-            raise InputError("--stats: name at least one statistic")
+        self.false_alarm_interval()
+        with blaming("allow"):
+            AllowList(self.allow)
+        if self.seasonal:
+            with blaming("seasonal"):
+                self.calendar().rhythm()
+            if not self.active_seasonal_stats():
+                raise InputError("--seasonal-stats: name one; weights need --weighted, and `_in` a direction")
         object.__setattr__(self, "stats", tuple(stat for stat in get_args(Stat) if stat in self.stats))
         if self.community_min_weight and not self.weighted:
             raise InputError("--community-min-weight needs --weighted")
@@ -94,7 +131,23 @@ class Settings(Options):
         own = self.graphs.get(graph, {})
         refuse_unknown(own, (name for name in self.hints() if name not in _SHARED_BY_ALL_GRAPHS))
         options = overlaid(self.detector_options, own.get("detector_options", {}))
-        return replace(self, **own | {"detector_options": options}, graphs={})
+        return replace(self, **_over_preset(own) | {"detector_options": options}, graphs={})
+
+    def active_seasonal_stats(self) -> tuple[str, ...]:
+        """An undirected graph has no `_in` statistics, and an unweighted one no weights."""
+        return tuple(
+            stat
+            for stat in get_args(SeasonalStat)
+            if self.seasonal
+            and stat in self.seasonal_stats
+            and (self.weighted or not stat.startswith("weight"))
+            and (self.direction != "none" or not stat.endswith("_in"))
+        )
+
+    def false_alarm_interval(self) -> float | None:
+        """The mean time between false alarms that the budget allows, if there is one."""
+        with blaming("false_alarms"):
+            return parse_rate(self.false_alarms) if self.false_alarms else None
 
     def calendar(self) -> Calendar:
         with blaming("origin"):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 # What can become of an event that reaches the monitor.
-APPLIED_OUTCOMES = ("inserted", "repeated", "deleted", "absent", "self_loop")
+APPLIED_OUTCOMES = ("inserted", "repeated", "deleted", "absent", "self_loop", "allowed")
 REJECTED_OUTCOMES = ("late", "future", "graph_limit", "vertex_limit", "edge_limit", "weight_limit")
 OUTCOMES = APPLIED_OUTCOMES + REJECTED_OUTCOMES
 
@@ -18,10 +18,12 @@ class GraphStatus:
     vertices: int  # with an edge, now
     edges: int
     remembered_vertices: int
-    threshold: float
+    threshold: float  # in force
+    is_threshold_fitted: bool  # to `--false-alarms`
     score: float | None
     scores: dict[str, float | None]  # S, by statistic
-    provisional_scores: dict[str, float | None]  # S of psi0 and psi1, were the open window to close now
+    provisional_scores: dict[str, float | None]  # of the live statistics, were the open window to close now
     firing: int  # final alerts
     firing_early: int  # early alerts of the open window
+    incidents: int  # open now
     outcomes: dict[str, int]  # events since the graph began, by outcome

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from monitor.arrays import Bytes, Ids, Ints, plain
+from monitor.arrays import Bytes, Ids, Ints, plain, spans
 from monitor.errors import InputError
 
 
@@ -55,5 +55,4 @@ class Texts:
     def take(self, indices: Ids | Ints) -> "Texts":
         starts = self.offsets[indices]
         lengths = self.offsets[indices + 1] - starts
-        shifts = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
-        return Texts.packed(self.data[shifts + np.arange(len(shifts))], lengths)
+        return Texts.packed(self.data[spans(starts, lengths)], lengths)

@@ -1,8 +1,7 @@
 """Event time for one graph: which window an event belongs to, and when windows close."""
 
-import numpy as np
-
-from monitor.analysis import Analysis
+from monitor.allowlist import AllowList
+from monitor.analysis import Analysis, Dispatch
 from monitor.arrays import Ints
 from monitor.events import EdgeBatch
 from monitor.outcomes import Outcomes
@@ -19,15 +18,15 @@ _MOST_DOUBTED = 1000
 
 
 class Timeline:
-    """Each method returns records with the row of the event that caused them, so that graphs can be merged."""
+    """Records come with the row of the event that caused them, so that those of graphs can be merged."""
 
-    def __init__(self, graph: str, settings: Settings, first_time: int) -> None:
+    def __init__(self, graph: str, settings: Settings, first_time: int, dispatch: Dispatch) -> None:
         self._graph = graph
         self._settings = settings
         self._calendar = settings.calendar()
         self._grace = parse_duration(settings.grace)
         self._outcomes = Outcomes()
-        self._analysis = Analysis(settings, self._outcomes)
+        self._analysis = Analysis(settings, self._outcomes, dispatch)
         self._settled_after = self._analysis.settled_after
         self._clock = first_time
         self._quiet: int | None = None  # eventless windows before the open one; None before the first event
@@ -56,21 +55,25 @@ class Timeline:
         self._emit(self._analysis.flush())
         return self._collect()
 
+    def allow(self, patterns: tuple[str, ...]) -> None:
+        """Puts the patterns beside those of the settings."""
+        self._analysis.allow(AllowList(self._settings.allow + patterns))
+
     def status(self) -> GraphStatus:
         analysis = self._analysis
         return GraphStatus(
             event_time=self._clock,
             window_start=self._start,
             window_end=self._end,
-            vertices=int(np.count_nonzero(analysis.live.graph.has_edges())),
+            vertices=analysis.live.graph.present_count,
             edges=analysis.live.graph.edge_count,
-            remembered_vertices=len(analysis.names),
-            threshold=self._settings.threshold,
+            remembered_vertices=len(analysis.vertices),
+            threshold=analysis.decider.threshold,
+            is_threshold_fitted=analysis.decider.fitted_threshold is not None,
+            incidents=len(analysis.decider.incidents.open),
             score=analysis.score,
             scores=dict(analysis.scores),
-            provisional_scores={
-                stat: now.score if now else None for stat, now in analysis.provisional().items()
-            },
+            provisional_scores=analysis.provisional_scores(),
             firing=analysis.firing,
             firing_early=len(analysis.decider.early),
             outcomes=dict(self._outcomes.counts),
@@ -88,8 +91,8 @@ class Timeline:
         }
 
     @classmethod
-    def restore(cls, graph: str, settings: Settings, state: State) -> "Timeline":
-        timeline = cls(graph, settings, state["clock"])
+    def restore(cls, graph: str, settings: Settings, state: State, dispatch: Dispatch) -> "Timeline":
+        timeline = cls(graph, settings, state["clock"], dispatch)
         timeline._open(state["window"])
         timeline._quiet = state["quiet"]
         for batch in map(restore_batch, state["waiting"]):
@@ -138,7 +141,7 @@ class Timeline:
 
     def _apply(self, batch: EdgeBatch) -> list[tuple[int, Record]]:
         gap = [] if self._analysis.events else self._end_silence()
-        return [(0, record) for record in gap] + self._analysis.apply(batch, self._span)
+        return [(0, record) for record in gap] + self._analysis.apply(batch)
 
     def _advance(self, time: int) -> None:
         self._clock = max(self._clock, time)
@@ -149,11 +152,13 @@ class Timeline:
         while self._index < index:
             following = self._index + 1
             if self._analysis.events:
-                self._emit(self._analysis.close(self._span, in_gap=False))
+                self._emit(self._analysis.close(in_gap=False))
                 self._quiet = 0
             elif self._quiet is not None and self._quiet < self._settled_after:
-                self._emit(self._analysis.close(self._span, in_gap=self._quiet >= scored))
+                self._emit(self._analysis.close(in_gap=self._quiet >= scored))
                 self._quiet += 1
+                if self._quiet == self._settled_after:
+                    self._analysis.forget_idle_vertices()
             else:  # nothing can change until the next event, so leap to it
                 following = min(index, min(self._waiting, default=index))
                 if self._quiet is not None:
@@ -166,6 +171,7 @@ class Timeline:
         self._index = index
         self._start, self._end = self._calendar.start(index), self._calendar.start(index + 1)
         self._span = Span.between(self._graph, self._start, self._end)
+        self._analysis.open(index, self._start, self._span)
 
     def _end_silence(self) -> list[Record]:
         """Before a window's first event: drops baselines that are too old, and reports any gap."""

@@ -19,6 +19,7 @@ SECONDS_BELOW, MILLIS_BELOW, MICROS_BELOW = 10**11, 10**14, 10**17
 
 _UNITS = {"ms": 1000, "s": SECOND, "m": 60 * SECOND, "h": 3600 * SECOND, "d": DAY, "w": 7 * DAY}
 _DURATION_PART = r"(\d{1,15}(?:\.\d{1,15})?)(ms|s|m|h|d|w)"
+_PERIODS = {"hour": "1h", "day": "1d", "week": "7d", "month": "30.44d", "year": "365.25d"}
 _LONGEST = 36_525 * DAY
 
 
@@ -32,6 +33,18 @@ def parse_duration(text: str) -> int:
     if micros > _LONGEST:
         raise InputError(f"{text!r} is longer than the limit of 100 years")
     return micros
+
+
+def parse_rate(text: str) -> float:
+    """Microseconds between occurrences, at a rate such as `1/week`, `2/day` or `1/12h`."""
+    count, _, period = text.partition("/")
+    try:
+        interval = parse_duration(_PERIODS.get(period.strip().lower(), period.strip())) / float(count)
+    except (ValueError, ZeroDivisionError):
+        interval = 0
+    if not 0 < interval < math.inf:
+        raise InputError(f"{text!r} is not a rate such as 1/week, 2/day or 1/12h")
+    return interval
 
 
 def format_duration(micros: int) -> str:

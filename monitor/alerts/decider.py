@@ -1,98 +1,196 @@
-"""Turns a window's standings into early, final and withdrawn alerts."""
+"""Turns a window's standings into alerts and incidents."""
 
-import heapq
-from collections.abc import Callable, Iterable
-from typing import Literal
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple
 
 import msgspec
+import numpy as np
 
-from monitor.graph.live import LiveGraph
-from monitor.records import Alert, CommunityEvent, Span
-from monitor.scan.standing import Standing
+from monitor.alerts.explanation import explain
+from monitor.alerts.groups import Group, candidates, unrelated
+from monitor.alerts.habits import Habits
+from monitor.alerts.incidents import Incidents, group_state, restore_group
+from monitor.alerts.tail import ScoreTail
+from monitor.arrays import Bools, Ids, Ints
+from monitor.records import Alert, CommunityEvent, Record, Span
+from monitor.scan.standing import Scene, Standing
 from monitor.settings import Settings
 from monitor.state import State
-from monitor.texts import Texts
+
+# An incident stays open while its centre keeps this share of the threshold, so that it does not flap.
+LINGER_SHARE = 0.5
+# Looking at a tipped statistic costs a pass over the vertices, so each is looked at this often in a window.
+_MOST_LOOKS = 8
+_MOST_RELATED = 20
+
+
+class _Early(NamedTuple):
+    alert: Alert
+    group: Group
 
 
 class Decider:
-    def __init__(self, settings: Settings, graph: LiveGraph) -> None:
+    def __init__(self, settings: Settings, memory: int) -> None:
         self._settings = settings
-        self._graph = graph
-        self.early: list[Alert] = []  # of the open window
-        self.tipped: list[str] = []  # statistics that have passed the threshold in it
+        self._memory = memory
+        self._interval = settings.false_alarm_interval()
+        self.incidents = Incidents()
+        self.early: list[_Early] = []  # of the open window
+        self._tipped: dict[str, list[Ints]] = {}  # by statistic: the vertices that each look found
+        self.relearn()
 
-    def raise_early(self, standings: Iterable[Standing], span: Span, time: str, names: Texts) -> list[Alert]:
-        alerts = []
-        for center, fired in self._fired(standings).items():
-            self.tipped += [standing.stat for standing in fired]
-            if all(alert.center != names[center] for alert in self.early):
-                alerts.append(self._alert("early", center, fired, span, time, names))
-        self.early += alerts
-        return alerts
+    def relearn(self) -> None:
+        self._tail = ScoreTail()
+        self._habits = Habits(self._memory) if self._settings.explain else None
+
+    @property
+    def fitted_threshold(self) -> float | None:
+        return self._tail.threshold(self._interval) if self._interval else None
+
+    @property
+    def threshold(self) -> float:
+        fitted = self.fitted_threshold
+        return self._settings.threshold if fitted is None else fitted
+
+    def watches(self, stat: str) -> bool:
+        """Whether the statistic can still raise an early alert in this window."""
+        has_room = len(self.early) < self._settings.max_alerts
+        return self._settings.early_alerts and has_room and len(self._tipped.get(stat, ())) < _MOST_LOOKS
+
+    def tipped(self, stat: str) -> Ints:
+        """The vertices that the statistic has already tipped over in this window."""
+        return np.concatenate([np.zeros(0, np.int64), *self._tipped.get(stat, ())])
+
+    def raise_early(self, standings: Sequence[Standing], scene: Scene, span: Span, time: str) -> list[Record]:
+        threshold, fresh = self.threshold, {}
+        for standing in standings:
+            fresh[standing.stat] = np.setdiff1d(standing.above(threshold), self.tipped(standing.stat))
+            self._tipped.setdefault(standing.stat, []).append(fresh[standing.stat])
+        graph = scene.live.graph
+        known = [early.group for early in self.early]
+        records: list[Record] = []
+        for group in unrelated(candidates(standings, threshold, graph, fresh), self._settings.max_alerts):
+            if len(self.early) < self._settings.max_alerts and not any(old.explains(group) for old in known):
+                alert, *opened = self._alert("early", group, scene, span, time)
+                assert isinstance(alert, Alert)
+                self.early.append(_Early(alert, group))
+                known.append(group)
+                records += [alert, *opened]
+        return records
 
     def close(
         self,
-        standings: Iterable[Standing],
+        standings: Sequence[Standing],
+        scene: Scene,
         span: Span,
-        names: Texts,
         events_around: Callable[[int], list[CommunityEvent]],
-    ) -> list[Alert]:
-        alerts = []
-        for center, fired in self._fired(standings).items():
-            alerts.append(self._alert("final", center, fired, span, span.end, names))
-            alerts[-1].community_events = events_around(center)
-        withdrawn = []
+    ) -> list[Record]:
+        threshold = self.threshold
+        groups = unrelated(candidates(standings, threshold, scene.live.graph), self._settings.max_alerts)
+        records: list[Record] = []
+        finals: dict[Group, Alert] = {}
+        for group in groups:
+            alert, *opened = self._alert("final", group, scene, span, span.end)
+            assert isinstance(alert, Alert)
+            alert.community_events = events_around(group.center)
+            finals[group] = alert
+            records += [alert, *opened]
+
+        def best_score(vertex: int) -> float:
+            return max((standing.score_of(vertex) for standing in standings), default=-np.inf)
+
         for early in self.early:
-            same = [alert for alert in alerts if alert.center == early.center]
-            same += [alert for alert in alerts if set(alert.stats) & set(early.stats)]
-            if same:
-                same[0].early_alerts.append(early.id)
+            if best_score(early.group.center) > threshold:
+                _confirming(early, finals).early_alerts.append(early.alert.id)
             else:
-                header = span.header("alert", "withdrawn", early.center)
-                withdrawn.append(
-                    msgspec.structs.replace(
-                        early, **header, phase="withdrawn", time=span.end, early_alerts=[early.id]
-                    )
-                )
-        self.early, self.tipped = [], []
-        return alerts + withdrawn
+                records.append(_withdrawal(early.alert, span))
+        self.early, self._tipped = [], {}
+        records += self.incidents.close_window(
+            span, lambda vertex: best_score(vertex) > LINGER_SHARE * threshold
+        )
+        return records
+
+    def learn(self, scene: Scene, score: float | None) -> None:
+        """After `close`. An incident counts once among the past scores, however long it lasts."""
+        if score is not None and all(case.windows <= 1 for case in self.incidents.open):
+            self._tail.add(scene.start, score)
+        if self._habits:
+            self._habits.push(scene.snapshot)
+
+    def mark_in_use(self, in_use: Bools) -> None:
+        self.incidents.mark_in_use(in_use)
+        if self._habits:
+            self._habits.mark_in_use(in_use)
+
+    def renumber(self, new_id: Ids) -> None:
+        self.incidents.renumber(new_id)
+        if self._habits:
+            self._habits.renumber(new_id)
 
     def state(self) -> State:
-        return {"early": [alert.to_dict() for alert in self.early], "tipped": list(self.tipped)}
+        return {
+            "early": [{"alert": alert.to_dict(), "group": group_state(group)} for alert, group in self.early],
+            "tipped": {stat: list(looks) for stat, looks in self._tipped.items()},
+            "incidents": self.incidents.state(),
+            "tail": self._tail.state(),
+            "habits": self._habits and self._habits.state(),
+        }
 
     def restore(self, state: State) -> None:
-        self.early, self.tipped = msgspec.convert(state["early"], list[Alert]), list(state["tipped"])
-
-    def _fired(self, standings: Iterable[Standing]) -> dict[int, list[Standing]]:
-        by_center: dict[int, list[Standing]] = {}
-        for standing in sorted(standings, key=lambda standing: -(standing.score or 0)):
-            if standing.center is not None and (standing.score or 0) > self._settings.threshold:
-                by_center.setdefault(standing.center, []).append(standing)
-        return by_center
+        self.early = [
+            _Early(msgspec.convert(early["alert"], Alert), restore_group(early["group"]))
+            for early in state["early"]
+        ]
+        self._tipped = {stat: list(looks) for stat, looks in state["tipped"].items()}
+        self.incidents.restore(state["incidents"])
+        self._tail = ScoreTail(**state["tail"])
+        if self._habits and state["habits"]:
+            self._habits.restore(state["habits"])
 
     def _alert(
-        self,
-        phase: Literal["early", "final"],
-        center: int,
-        fired: list[Standing],
-        span: Span,
-        time: str,
-        names: Texts,
-    ) -> Alert:
-        k, reach, _ = fired[0].locality
-        members = self._graph.neighbourhood(center, reach, max(k, 1))
-        evidence = [standing.evidence(center) for standing in fired]
-        return Alert(
-            **span.header("alert", phase, names[center]),
-            detector="scan",
+        self, phase: Literal["early", "final"], group: Group, scene: Scene, span: Span, time: str
+    ) -> list[Record]:
+        """The alert, and after it the record that opens its incident if it is the first."""
+        center = scene.names[group.center]
+        case = self.incidents.case_of(group, center, span)
+        evidence = [standing.evidence(group.center) for standing in group.fired]
+        alert = Alert(
+            **span.header("alert", phase, center),
+            **explain(group, scene, self._habits, case.windows, self._settings.max_members)._asdict(),
+            detector=group.fired[0].detector,
             phase=phase,
             time=time,
-            center=names[center],
-            members=heapq.nsmallest(self._settings.max_members, names.take(members)),
-            member_count=len(members),
+            center=center,
+            member_count=len(group.members),
             score=evidence[0].score,
-            threshold=self._settings.threshold,
-            stats=[standing.stat for standing in fired],
+            threshold=self.threshold,
+            tail_probability=self._tail.probability(evidence[0].score),
+            stats=[standing.stat for standing in group.fired],
             evidence=evidence,
-            summary=f"{names[center]} has {evidence[0].observed:g} edges where {evidence[0].expected:g} are usual.",
+            incident=case.id,
+            related=[scene.names[other.center] for other in group.absorbed[:_MOST_RELATED]],
         )
+        return [alert, *self.incidents.note(case, group, alert, span)]
+
+
+def _confirming(early: _Early, finals: dict[Group, Alert]) -> Alert:
+    """The final alert that is most nearly about the same thing."""
+    return max(
+        finals.values(),
+        key=lambda final: (
+            final.center == early.alert.center,
+            final.incident == early.alert.incident,
+            early.alert.center in final.related,
+        ),
+    )
+
+
+def _withdrawal(early: Alert, span: Span) -> Alert:
+    return msgspec.structs.replace(
+        early,
+        **span.header("alert", "withdrawn", early.center),
+        phase="withdrawn",
+        time=span.end,
+        early_alerts=[early.id],
+        summary=f"Withdrawn: {early.center} ended the window below the threshold.",
+    )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.arrays import Bools, Ids, Ints, with_room
+from monitor.arrays import Bools, Floats, Ids, Ints, sorted_distinct, spans, with_room
 from monitor.graph.adjacency import (
     DEGREE,
     EDGES,
@@ -46,6 +46,11 @@ class LiveGraph:
     def edge_count(self) -> int:
         return int(self.adjacency.counts[EDGES])
 
+    @property
+    def present_count(self) -> int:
+        """How many vertices have an edge."""
+        return int(np.count_nonzero(self.has_edges()))
+
     def has_edges(self) -> Bools:
         """By vertex."""
         present: Bools = self.adjacency.tables[: self.vertex_count, DEGREE] > 0
@@ -73,15 +78,19 @@ class LiveGraph:
         """N_k[vertex], sorted."""
         members = np.array([vertex], np.int32)
         for _ in range(k):
-            reached = [self.neighbours(member, reach) for member in members.tolist()]
-            members = np.unique(np.concatenate([members, *reached]))
+            starts, sizes, _ = self.adjacency.tables[members].T
+            entries = self.adjacency.slots[spans(starts, sizes)]
+            members = sorted_distinct(np.concatenate([members, entries[entries & reach != 0] >> 2]))
         return members
 
-    def neighbours(self, vertex: int, reach: int) -> Ids:
-        start, size, _ = self.adjacency.tables[vertex]
-        entries = self.adjacency.slots[start : start + size]
-        neighbours: Ids = entries[entries & reach != 0] >> 2
-        return neighbours
+    def entering(self, vertices: Ids) -> tuple[Ids, Ids, Floats]:
+        """The source, target and weight of each edge that ends at one of the vertices."""
+        starts, sizes, _ = self.adjacency.tables[vertices].T
+        slots = spans(starts, sizes)
+        is_edge = self.adjacency.slots[slots] & IN != 0
+        slots = slots[is_edge]
+        weights = to_floats(self.adjacency.payload[slots]) if self.weighted else np.ones(len(slots))
+        return self.adjacency.slots[slots] >> 2, np.repeat(vertices, sizes)[is_edge], weights
 
     def rows(self, reach: int) -> Rows:
         return self._export(reach, with_payload=False)[0]

@@ -38,16 +38,15 @@ class LiveStatistics:
         return to_floats(self._tallies.values[: self.graph.vertex_count, self._column_of[locality]])
 
     def set_limits(self, limits: Sequence[tuple[Locality, Floats]]) -> None:
-        """Makes `apply` pause when a value rises above a limit. A column's last limit serves later vertices."""
-        table = np.full((max((len(column) for _, column in limits), default=1), len(self._column_of)), np.inf)
+        """Makes `apply` pause when a value rises above its limit. The last limit serves later vertices."""
+        table = np.full((len(limits[0][1]) if limits else 1, len(self._column_of)), np.inf)
         for locality, column in limits:
             target = table[:, self._column_of[locality]]
-            np.minimum(target[: len(column)], column, out=target[: len(column)])
-            np.minimum(target[len(column) :], column[-1], out=target[len(column) :])
+            np.minimum(target, column, out=target)
         self._tallies = self._tallies._replace(limits=table)
 
-    def apply(self, events: Events, vertex_count: int) -> Iterator[int]:
-        """Applies the events, pausing after each one that trips a limit to yield its row."""
+    def apply(self, events: Events, vertex_count: int) -> Iterator[tuple[int, list[Locality]]]:
+        """Applies the events, and pauses after one that trips limits to yield its row and their localities."""
         self._extend_to(vertex_count)
         if self._rules.sliding:
             self._expiry.make_room(len(events.ends))
@@ -56,9 +55,9 @@ class LiveStatistics:
             row = apply_events(
                 self.graph.adjacency, self._tallies, self._expiry.journal, self._rules, events, row
             )
-            if self._tallies.tripped[0]:
+            if tripped := self._tallies.tripped[0]:
                 self._tallies.tripped[0] = 0
-                yield row - 1
+                yield row - 1, [locality for locality, at in self._column_of.items() if tripped >> at & 1]
             elif row < len(events.ends):
                 self.graph.repack()
 

@@ -26,7 +26,7 @@ class Tallies(NamedTuple):
     localities: Ints  # a `Locality` in each row
     values: Ints  # an amount, by vertex and locality
     limits: Floats  # by vertex and locality; the last row serves all later vertices
-    tripped: Ints  # one flag: some value has risen above its limit
+    tripped: Ints  # one word, with a bit for each locality in which a value has risen above its limit
     common: Ints  # scratch for `common_neighbours`
 
 
@@ -110,4 +110,4 @@ def _add(tallies: Tallies, vertex: int, column: int, sign: int, weight: Amount) 
     tallies.values[vertex, column, 0] = value[0]
     tallies.values[vertex, column, 1] = value[1]
     if sign > 0 and to_float(value) > tallies.limits[min(vertex, len(tallies.limits) - 1), column]:
-        tallies.tripped[0] = 1
+        tallies.tripped[0] |= 1 << column

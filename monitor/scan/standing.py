@@ -1,48 +1,117 @@
-"""What scoring hands to deciding: how every vertex stands on one statistic."""
+"""What scoring is given, and what it hands to deciding: how every vertex stands on one statistic."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Floats, Ids, Ints
+from monitor.graph.snapshot import Snapshot
 from monitor.records import Evidence
+from monitor.scan.live import LiveStatistics
 from monitor.scan.psi import Locality
 from monitor.texts import Texts
 
-# Scores this close are ties: equal ones can differ by rounding when their histories are in another order.
+# Values this close are ties: equal ones can differ by rounding when their histories are in another order.
 _TIE = 1e-12
 
 
 @dataclass(frozen=True)
+class Scene:
+    """The open window at one moment."""
+
+    index: int  # in the calendar
+    start: int
+    live: LiveStatistics
+    names: Texts
+    allowed: Ids | Ints  # vertices on the allow-list, which are not scored
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        return self.live.graph.snapshot(self.names)
+
+
+class Scale(NamedTuple):
+    """Takes a vertex's z to a score, which is what the threshold applies to."""
+
+    offset: float
+    unit: float
+
+    def score(self, z: float) -> float:
+        return (z - self.offset) / self.unit
+
+    def limits(self, expected: Floats, sd: Floats, threshold: float) -> Floats:
+        """The values above which the score passes the threshold, however it is rounded."""
+        return (expected + sd * (self.offset + threshold * self.unit)) * (1 + _TIE)
+
+
+@dataclass(frozen=True)
 class Standing:
+    detector: str
     stat: str
     locality: Locality
     observed: Floats  # these four are by vertex
     expected: Floats
     sd: Floats
     z: Floats
-    to_score: Callable[[float], float] | None  # from z to the threshold's scale; None in warm-up
-    m: float  # the largest z, or 0
-    center: int | None
+    scale: Scale | None  # None in warm-up
+    m: float  # the largest z, as if one more vertex had 0
+    center: int | None  # the vertex with the smallest name that has it
+
+    @classmethod
+    def of(
+        cls,
+        about: tuple[str, str, Locality],
+        observed: Floats,
+        baselines: Floats,
+        scale: Scale | None,
+        scene: Scene,
+    ) -> "Standing":
+        """`about` is the first three fields, and `baselines` has the rows `expected` and `sd`."""
+        expected, sd = baselines[0], baselines[1]
+        z = (observed - expected) / sd
+        if len(scene.allowed):
+            z[scene.allowed] = 0
+        return cls(*about, observed, expected, sd, z, scale, *_peak(z, scene.names))
 
     @property
     def score(self) -> float | None:
-        return self.to_score(self.m) if self.to_score else None
+        return self.scale.score(self.m) if self.scale else None
+
+    def score_of(self, vertex: int) -> float:
+        z = self.m if vertex == self.center else float(self.z[vertex])
+        return self.scale.score(z) if self.scale else -np.inf
+
+    def above(self, threshold: float) -> Ints:
+        """The vertices whose score passes the threshold."""
+        if self.scale is None or self.scale.score(self.m) <= threshold:
+            return np.zeros(0, np.int64)
+        passes = (self.z - self.scale.offset) / self.scale.unit > threshold
+        passes[self.center] = True
+        return passes.nonzero()[0]
 
     def evidence(self, vertex: int) -> Evidence:
-        assert self.to_score is not None
         return Evidence(
             stat=self.stat,
-            score=self.to_score(float(self.z[vertex])),
+            score=self.score_of(vertex),
             observed=float(self.observed[vertex]),
             expected=float(self.expected[vertex]),
             sd=float(self.sd[vertex]),
         )
 
 
-def peak(z: Floats, names: Texts) -> tuple[float, int | None]:
-    """The largest value, as if one more vertex had 0, and the vertex with the smallest name that has it."""
+def with_newcomers(baselines: Floats, vertex_count: int, sd: float = 1) -> Floats:
+    """The two rows of `baselines` for exactly so many vertices. Of a newcomer nothing is expected."""
+    if baselines.shape[1] >= vertex_count:
+        return baselines[:, :vertex_count]
+    padded = np.zeros((2, vertex_count))
+    padded[1] = sd
+    padded[:, : baselines.shape[1]] = baselines
+    return padded
+
+
+def _peak(z: Floats, names: Texts) -> tuple[float, int | None]:
     largest = float(z[z.argmax()]) if len(z) else 0.0
     if largest <= 0:
         return 0.0, None
@@ -51,8 +120,3 @@ def peak(z: Floats, names: Texts) -> tuple[float, int | None]:
         return largest, min(tied.tolist(), key=names.__getitem__)
     spelled = list(names.take(tied))
     return largest, int(tied[spelled.index(min(spelled))])
-
-
-def just_above(limits: Floats) -> Floats:
-    """So that a value above the limit is above the threshold too, however the score is rounded."""
-    return np.multiply(limits, 1 + _TIE, out=limits)

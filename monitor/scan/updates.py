@@ -26,9 +26,19 @@ from monitor.jit import helper, kernel, prefetch
 from monitor.scan.psi import Change, Tallies, apply_change
 from monitor.status import OUTCOMES
 
-INSERTED, REPEATED, DELETED, ABSENT, SELF_LOOP, VERTEX_LIMIT, EDGE_LIMIT, WEIGHT_LIMIT = map(
+INSERTED, REPEATED, DELETED, ABSENT, SELF_LOOP, ALLOWED, VERTEX_LIMIT, EDGE_LIMIT, WEIGHT_LIMIT = map(
     OUTCOMES.index,
-    ("inserted", "repeated", "deleted", "absent", "self_loop", "vertex_limit", "edge_limit", "weight_limit"),
+    (
+        "inserted",
+        "repeated",
+        "deleted",
+        "absent",
+        "self_loop",
+        "allowed",
+        "vertex_limit",
+        "edge_limit",
+        "weight_limit",
+    ),
 )
 
 _LOOKAHEAD = 6
@@ -38,6 +48,7 @@ class Events(NamedTuple):
     ends: Ids  # the ids of each event's source and destination
     delete: Bools
     weight: Floats
+    is_allowed: Bools  # by vertex; empty if none is
     outcome: Bytes  # filled in by `apply_events`
 
 
@@ -63,6 +74,9 @@ def apply_events(
             continue
         if u == v:
             events.outcome[row] = SELF_LOOP
+            continue
+        if len(events.is_allowed) and not events.delete[row] and events.is_allowed[u] | events.is_allowed[v]:
+            events.outcome[row] = ALLOWED
             continue
         for end in (u, v):
             if not refit(graph, end):

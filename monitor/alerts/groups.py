@@ -1,0 +1,75 @@
+"""Gathers the vertices that passed the threshold into groups, one for each thing that is happening."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from monitor.arrays import Ids, Ints
+from monitor.graph.live import LiveGraph
+from monitor.scan.standing import Standing
+
+# Of each statistic's vertices above the threshold, so many of the highest are looked at.
+_MOST_CANDIDATES = 200
+# Two vertices are doing the same thing if they share this much of the larger neighbourhood.
+_SHARED = 1 / 3
+
+
+@dataclass(eq=False)
+class Group:
+    center: int
+    members: Ids  # sorted, the centre among them
+    fired: list[Standing] = field(default_factory=list)  # strongest first
+    absorbed: list["Group"] = field(default_factory=list)
+
+    def holds(self, vertex: int) -> bool:
+        at = self.members.searchsorted(vertex)
+        return bool(at < len(self.members) and self.members[at] == vertex)
+
+    def explains(self, other: "Group") -> bool:
+        """Whether the other's excess is this one's, seen from another vertex."""
+        if other.holds(self.center):
+            is_bystander = bool(other.fired) and all(standing.locality.k for standing in other.fired)
+            if is_bystander or self.holds(other.center):
+                return True
+        small, large = sorted((self.members, other.members), key=len)
+        needed = max(_SHARED * (len(large) - 1), 1)
+        return len(small) >= needed and np.count_nonzero(np.isin(small, large, assume_unique=True)) >= needed
+
+
+def candidates(
+    standings: Iterable[Standing], threshold: float, graph: LiveGraph, among: Mapping[str, Ints] | None = None
+) -> list[Group]:
+    """A group for each vertex that passes the threshold, the highest first. `among` narrows the vertices."""
+    passed = []
+    for standing in standings:
+        vertices = standing.above(threshold) if among is None else among[standing.stat]
+        order = np.lexsort((vertices != standing.center, -standing.z[vertices]))
+        highest = set(vertices[order[:_MOST_CANDIDATES]].tolist())
+        if standing.center in vertices:
+            highest.add(standing.center)
+        passed += [(standing.score_of(vertex), vertex, standing) for vertex in sorted(highest)]
+    passed.sort(key=lambda item: (-item[0], item[1] != item[2].center))
+    groups: dict[int, Group] = {}
+    for _, vertex, standing in passed:
+        if vertex not in groups:
+            k, reach, _ = standing.locality
+            groups[vertex] = Group(vertex, graph.neighbourhood(vertex, reach, max(k, 1)))
+        groups[vertex].fired.append(standing)
+    return list(groups.values())
+
+
+def unrelated(groups: Sequence[Group], most: int) -> list[Group]:
+    """The groups that deserve an alert each. The others are absorbed by the one that explains them.
+
+    The centre of a scan statistic always keeps its own, as the statistic's definition has it.
+    """
+    kept: list[Group] = []
+    for group in groups:
+        if any(standing.detector == "scan" and standing.center == group.center for standing in group.fired):
+            kept.append(group)
+        elif leader := next((leader for leader in kept if leader.explains(group)), None):
+            leader.absorbed.append(group)
+        elif len(kept) < most:
+            kept.append(group)
+    return kept

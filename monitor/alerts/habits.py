@@ -1,0 +1,106 @@
+"""Remembers each recent edge and its usual weight, so that an alert can say what is new."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.arrays import Bools, Floats, Ids, Ints, spans
+from monitor.graph.rows import Rows, mark_ends, padded_starts, renumbered
+from monitor.graph.snapshot import Snapshot
+from monitor.jit import kernel
+from monitor.state import State
+
+_AGE, _IDLE = 0, 1
+_OLDEST = 60_000  # windows; fits the counters
+
+
+class _Edges(NamedTuple):
+    starts: Ints
+    targets: Ids
+    usual: NDArray[np.float32]  # mean weight a window, in which windows beyond the horizon fade
+    windows: NDArray[np.uint16]  # since the edge first appeared, and since it last did
+
+
+class Recalled(NamedTuple):
+    src: Ids
+    dst: Ids
+    usual: Floats
+    age: Ints
+
+
+class Habits:
+    def __init__(self, horizon: int) -> None:
+        self._horizon = min(max(horizon, 1), _OLDEST)
+        self._seen = 0
+        self._edges = _room_for(0, 0)
+
+    def push(self, graph: Snapshot) -> None:
+        self._seen += 1
+        old = self._edges._replace(starts=padded_starts(self._edges.starts, graph.vertex_count))
+        new = _room_for(graph.vertex_count, len(old.targets) + len(graph.targets))
+        share = 1 / min(self._seen, self._horizon)
+        used = _merge(old, graph.starts, graph.targets, graph.weights, share, self._horizon, new)
+        self._edges = _Edges(new.starts, new.targets[:used], new.usual[:used], new.windows[:used])
+
+    def leaving(self, vertices: Ids) -> Recalled:
+        """The remembered edges that start at the vertices."""
+        starts = self._edges.starts
+        vertices = vertices[vertices < len(starts) - 1]
+        lengths = starts[vertices + 1] - starts[vertices]
+        return self._recall(np.repeat(vertices, lengths), spans(starts[vertices], lengths))
+
+    def entering(self, vertex: int) -> Recalled:
+        at = (self._edges.targets == vertex).nonzero()[0]
+        return self._recall((self._edges.starts.searchsorted(at, "right") - 1).astype(np.int32), at)
+
+    def mark_in_use(self, in_use: Bools) -> None:
+        mark_ends(Rows(*self._edges[:2]), in_use)
+
+    def renumber(self, new_id: Ids) -> None:
+        self._edges = _Edges(*renumbered(Rows(*self._edges[:2]), new_id), *self._edges[2:])
+
+    def state(self) -> State:
+        return {"seen": self._seen, "edges": self._edges._asdict()}
+
+    def restore(self, state: State) -> None:
+        self._seen, self._edges = state["seen"], _Edges(**state["edges"])
+
+    def _recall(self, src: Ids, at: Ints) -> Recalled:
+        _, targets, usual, windows = self._edges
+        return Recalled(src, targets[at], usual[at].astype(np.float64), windows[at, _AGE].astype(np.int64))
+
+
+def _room_for(vertices: int, edges: int) -> _Edges:
+    return _Edges(
+        np.zeros(vertices + 1, np.int64),
+        np.empty(edges, np.int32),
+        np.empty(edges, np.float32),
+        np.empty((edges, 2), np.uint16),
+    )
+
+
+@kernel
+def _merge(
+    old: _Edges, starts: Ints, targets: Ids, weights: Floats, share: float, horizon: int, new: _Edges
+) -> int:
+    used = 0
+    for vertex in range(len(starts) - 1):
+        entry, edge = old.starts[vertex], starts[vertex]
+        while entry < old.starts[vertex + 1] or edge < starts[vertex + 1]:
+            has_edge = edge < starts[vertex + 1]
+            if entry < old.starts[vertex + 1] and (not has_edge or old.targets[entry] <= targets[edge]):
+                target, usual = old.targets[entry], np.float64(old.usual[entry]) * (1 - share)
+                age, idle = old.windows[entry, _AGE] + 1, old.windows[entry, _IDLE] + 1
+                entry += 1
+            else:
+                target, usual, age, idle = targets[edge], 0.0, 1, 0
+            if has_edge and targets[edge] == target:
+                usual, idle = usual + share * weights[edge], 0
+                edge += 1
+            new.targets[used], new.usual[used] = target, usual
+            new.windows[used, _AGE], new.windows[used, _IDLE] = age - (age > _OLDEST), idle
+            if idle < horizon:
+                used += 1
+        new.starts[vertex + 1] = used
+    return used

@@ -1,0 +1,91 @@
+"""How rare a score is, and which threshold keeps a budget of false alarms.
+
+The highest past scores are fitted with a generalised Pareto tail (peaks over threshold). The very highest
+count only as "at least this high", so that real incidents in the history do not lift the threshold much.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.state import State
+
+LEAST_SCORES = 50  # for a fit
+_MOST_SCORES = 20_000
+_TAIL_SHARE, _LEAST_TAIL, _MOST_TAIL = 0.1, 10, 300
+_CENSORED_SHARE = 0.05
+# Shape over scale, in units of the median excess. The first is all but exponential; none is bounded.
+_SLOPES = np.geomspace(1e-3, 30, 60)[:, None]
+
+
+class _Fit(NamedTuple):
+    """P(score > x) = share * (1 + slope * (x - start)) ** (-1 / shape)."""
+
+    start: float
+    share: float
+    slope: float
+    shape: float
+
+
+class ScoreTail:
+    """Past window scores. The fit moves on whenever they have grown by a fiftieth."""
+
+    def __init__(self, times: Floats | None = None, scores: Floats | None = None, unfitted: int = 0) -> None:
+        self._times = np.zeros(0) if times is None else times
+        self._scores = np.zeros(0) if scores is None else scores
+        self._unfitted = unfitted  # how many of the newest scores the fit has yet to take in
+
+    def add(self, time: int, score: float) -> None:
+        self._times, self._scores = np.append(self._times, time), np.append(self._scores, score)
+        self._unfitted += 1
+        if 50 * self._unfitted >= len(self._scores):
+            self._times, self._scores = self._times[-_MOST_SCORES:], self._scores[-_MOST_SCORES:]
+            self._unfitted = 0
+            vars(self).pop("_fit", None)
+
+    def probability(self, score: float) -> float:
+        """That a window like the past ones scores at least this."""
+        fit = self._fit
+        if fit is None or score <= fit.start:
+            return _rounded((1 + np.count_nonzero(self._scores >= score)) / (1 + len(self._scores)))
+        return _rounded(fit.share * math.exp(-math.log1p(fit.slope * (score - fit.start)) / fit.shape))
+
+    def threshold(self, interval: float) -> float | None:
+        """The score that is passed once in `interval` microseconds; None while there are too few scores."""
+        fit = self._fit
+        if fit is None:
+            return None
+        count = len(self._scores) - self._unfitted
+        wanted = (self._times[count - 1] - self._times[0]) / (count - 1) / interval
+        if wanted >= fit.share:
+            return _rounded(max(float(np.quantile(self._scores[:count], max(1 - wanted, 0))), 0))
+        growth = math.expm1(min(fit.shape * math.log(fit.share / wanted), 100))
+        return _rounded(max(fit.start + growth / fit.slope, 0))
+
+    def state(self) -> State:
+        return {"times": self._times, "scores": self._scores, "unfitted": self._unfitted}
+
+    @cached_property
+    def _fit(self) -> _Fit | None:
+        scores = np.sort(self._scores[: len(self._scores) - self._unfitted])
+        if len(scores) < LEAST_SCORES:
+            return None
+        start = scores[-1 - min(max(int(_TAIL_SHARE * len(scores)), _LEAST_TAIL), _MOST_TAIL)]
+        excess = scores[scores > start] - start
+        if len(excess) < _LEAST_TAIL // 2:  # the scores are nearly all one value, so there is no tail to fit
+            return None
+        exact = len(excess) - math.ceil(_CENSORED_SHARE * len(excess))
+        slopes = _SLOPES / np.median(excess)
+        logs = np.log1p(slopes * excess.clip(max=excess[exact - 1]))
+        # For a given slope the most likely shape has a closed form, also under censoring.
+        shapes = logs.sum(axis=1) / exact
+        best = int(np.argmax(-exact * np.log(shapes / slopes[:, 0]) - logs[:, :exact].sum(axis=1)))
+        return _Fit(float(start), len(excess) / len(scores), float(slopes[best, 0]), float(shapes[best]))
+
+
+def _rounded(value: float) -> float:
+    """So that the last bits of a logarithm, which differ between processors, reach no record."""
+    return float(f"{value:.4g}")

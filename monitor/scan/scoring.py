@@ -1,0 +1,54 @@
+"""The scorers that the settings turn on, as one."""
+
+from monitor.arrays import Bools, Floats, Ids
+from monitor.scan.psi import Locality
+from monitor.scan.scanner import Scanner
+from monitor.scan.scorer import Closing, Scorer
+from monitor.scan.seasonal import Seasonal
+from monitor.scan.standing import Scene, Standing
+from monitor.settings import Settings
+from monitor.state import State
+
+
+class Scoring(Scorer):
+    def __init__(self, settings: Settings) -> None:
+        self._scorers: dict[str, Scorer] = {}
+        if settings.stats:
+            self._scorers["scan"] = Scanner(settings)
+        if settings.seasonal:
+            self._scorers["seasonal"] = Seasonal(settings)
+        self._scorer_of = {stat: scorer for scorer in self._scorers.values() for stat in scorer.stats}
+        self.stats = tuple(self._scorer_of)
+        self.localities: dict[str, Locality] = {}
+        for scorer in self._scorers.values():
+            self.localities |= scorer.localities
+        self.memory = max((scorer.memory for scorer in self._scorers.values()), default=0)
+
+    def limits(self, stat: str, threshold: float, scene: Scene) -> Floats | None:
+        return self._scorer_of[stat].limits(stat, threshold, scene)
+
+    def standing(self, stat: str, scene: Scene) -> Standing | None:
+        return self._scorer_of[stat].standing(stat, scene)
+
+    def close(self, scene: Scene, closing: Closing, *, has_events: bool) -> None:
+        for scorer in self._scorers.values():
+            scorer.close(scene, closing, has_events=has_events)
+
+    def relearn(self) -> None:
+        for scorer in self._scorers.values():
+            scorer.relearn()
+
+    def mark_in_use(self, in_use: Bools) -> None:
+        for scorer in self._scorers.values():
+            scorer.mark_in_use(in_use)
+
+    def renumber(self, new_id: Ids) -> None:
+        for scorer in self._scorers.values():
+            scorer.renumber(new_id)
+
+    def state(self) -> State:
+        return {name: scorer.state() for name, scorer in self._scorers.items()}
+
+    def restore(self, state: State) -> None:
+        for name, scorer in self._scorers.items():
+            scorer.restore(state[name])

@@ -1,0 +1,170 @@
+"""A seasonal, robust baseline for each vertex.
+
+A level is usual once the vertex has reached it, at this time of day, on a quarter of the remembered days or
+in two different weeks. So an attack of a few days is never learnt, however large it is, and a change that
+lasts is accepted. Only order statistics are used, and none depends on the threshold.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Bools, Floats, Ids, Ints
+from monitor.graph.adjacency import EITHER, IN, OUT
+from monitor.scan.layers import Maxima
+from monitor.scan.psi import Locality
+from monitor.scan.scorer import Closing, Scorer
+from monitor.scan.standing import Scale, Scene, Standing, with_newcomers
+from monitor.settings import Settings
+from monitor.state import State
+
+# In seasons: days, or windows where those are longer. Only seasons that had events count.
+BASELINES_AFTER, SCORES_AFTER = 2, 5
+# An attack of three days touches four, so a level must have been reached on five to be usual.
+LEAST_RANK = 5
+# How much of a vertex's habitual burst, at whatever time of day, widens its spread.
+BURST_SHARE = 0.25
+
+
+class _Outlook(NamedTuple):
+    """What is expected in one slot. It rests on earlier slots alone."""
+
+    slot: int
+    seasons: int
+    baselines: Floats  # by statistic: the usual level and the spread of each vertex
+    units: Floats  # by statistic: the weight of a typical edge, or 1 where edges are counted
+    scales: Floats  # by statistic: the largest z of a typical window, and at least 1
+
+
+class Seasonal(Scorer):
+    def __init__(self, settings: Settings) -> None:
+        self._rhythm = settings.calendar().rhythm()
+        self._seasons = settings.seasons
+        self.stats = settings.active_seasonal_stats()
+        self.localities = {stat: _locality(stat, settings) for stat in self.stats}
+        self._is_weighted = np.array([locality.weighted for locality in self.localities.values()])
+        self.memory = self._seasons * self._rhythm.windows
+        self.relearn()
+
+    def relearn(self) -> None:
+        self._levels = Maxima(len(self.stats))  # by slot
+        self._bursts = Maxima(len(self.stats))  # by season: how far a vertex went above its usual level
+        self._windows = np.zeros((0, 2 + len(self.stats)))  # slot, median edge weight, largest z's
+        self._outlook: _Outlook | None = None
+        self._habits: tuple[tuple[int, int], Ints, Floats] | None = None
+
+    def limits(self, stat: str, threshold: float, scene: Scene) -> Floats | None:
+        baselines, scale = self._expectation(stat, scene, len(scene.names) + 1)
+        return scale.limits(baselines[0], baselines[1], threshold) if scale else None
+
+    def standing(self, stat: str, scene: Scene) -> Standing | None:
+        if self._outlook_for(scene).seasons < BASELINES_AFTER:
+            return None
+        observed = scene.live.values(self.localities[stat])
+        baselines, scale = self._expectation(stat, scene, len(observed))
+        return Standing.of(("seasonal", stat, self.localities[stat]), observed, baselines, scale, scene)
+
+    def close(self, scene: Scene, closing: Closing, *, has_events: bool) -> None:
+        standings = [standing for stat in self.stats if (standing := self.standing(stat, scene))]
+        for standing in standings:
+            closing.standings[standing.stat], closing.values[standing.stat] = standing, standing.observed
+        if not standings:
+            closing.values |= {stat: scene.live.values(self.localities[stat]) for stat in self.stats}
+        if has_events:  # an outage says nothing about what is usual
+            self._learn(scene, [closing.values[stat] for stat in self.stats], standings)
+
+    def mark_in_use(self, in_use: Bools) -> None:
+        self._levels.mark_in_use(in_use)
+        self._bursts.mark_in_use(in_use)
+
+    def renumber(self, new_id: Ids) -> None:
+        self._levels.renumber(new_id)
+        self._bursts.renumber(new_id)
+        self._outlook = self._habits = None
+
+    def state(self) -> State:
+        return {"levels": self._levels.state(), "bursts": self._bursts.state(), "windows": self._windows}
+
+    def restore(self, state: State) -> None:
+        self._levels.restore(state["levels"])
+        self._bursts.restore(state["bursts"])
+        self._windows = state["windows"]
+
+    def _learn(self, scene: Scene, values: list[Floats], standings: list[Standing]) -> None:
+        slot = self._rhythm.slot(scene.index, scene.start)
+        season, oldest = slot // self._rhythm.slots, self._oldest_slot(slot)
+        active = scene.live.graph.has_edges().nonzero()[0]
+        reached = np.stack([column[active] for column in values], axis=1)
+        self._levels.note(slot, active, reached)
+        self._levels.drop_before(oldest)
+        if standings:
+            excess = reached - np.stack([standing.expected[active] for standing in standings], axis=1)
+            is_burst = (excess > 0).any(axis=1)
+            self._bursts.note(season, active[is_burst], excess[is_burst].clip(0))
+            self._bursts.drop_before(season - self._seasons)
+        weights = scene.snapshot.weights if self._is_weighted.any() else ()
+        largest = [standing.m for standing in standings] or [math.nan] * len(self.stats)
+        row = [slot, _median(np.asarray(weights)), *largest]
+        self._windows = np.vstack([self._windows[self._windows[:, 0].searchsorted(oldest) :], row])
+
+    def _oldest_slot(self, slot: int) -> int:
+        return slot - self._seasons * self._rhythm.slots - 1
+
+    def _expectation(self, stat: str, scene: Scene, vertex_count: int) -> tuple[Floats, Scale | None]:
+        outlook, column = self._outlook_for(scene), self.stats.index(stat)
+        baselines = with_newcomers(outlook.baselines[column], vertex_count, outlook.units[column])
+        return baselines, Scale(0, float(outlook.scales[column])) if outlook.seasons >= SCORES_AFTER else None
+
+    def _outlook_for(self, scene: Scene) -> _Outlook:
+        slot = self._rhythm.slot(scene.index, scene.start)
+        if self._outlook is None or self._outlook.slot != slot:
+            self._outlook = self._look_ahead(slot, len(scene.names) + 1)
+        return self._outlook
+
+    def _look_ahead(self, slot: int, vertex_count: int) -> _Outlook:
+        ages = (slot - 1 - self._levels.periods()) // self._rhythm.slots
+        seasons = len(np.unique(ages[(ages >= 0) & (ages < self._seasons)]))
+        rank = max(min(LEAST_RANK, math.ceil(seasons / 2)), math.ceil(seasons / 4), 1)
+        first, last = self._windows[:, 0].searchsorted([self._oldest_slot(slot), slot])
+        edge_weight, *largest = map(_median, self._windows[first:last, 1:].T)
+        units = np.where(self._is_weighted, np.nan_to_num(edge_weight, nan=1), 1)
+
+        baselines = np.zeros((len(self.stats), 2, vertex_count))
+        baselines[:, 1] = units[:, None]
+        vertices, level, median = self._usual_levels(slot, rank, seasons)
+        counting_noise = np.sqrt(level * units)
+        baselines[:, 0, vertices] = level.T
+        baselines[:, 1, vertices] += (level - median + counting_noise).T
+        vertices, bursts = self._habitual_bursts(slot // self._rhythm.slots, rank)
+        baselines[:, 1, vertices] += BURST_SHARE * bursts.T
+        return _Outlook(slot, seasons, baselines, units, np.fmax(largest, 1))
+
+    def _usual_levels(self, slot: int, rank: int, seasons: int) -> tuple[Ints, Floats, Floats]:
+        """The vertices that have any, their usual levels in this slot, and their medians."""
+        same_slots = [slot - age * self._rhythm.slots for age in range(1, self._seasons + 1)]
+        vertices, table = self._levels.table(same_slots, self._rhythm.shifts, least=min(rank, 2))
+        same_weekday = table[:, :, 6::7] if self._rhythm.is_daily else table[:, :, :0]
+        weekly = np.sort(same_weekday)[:, :, -2] if same_weekday.shape[2] >= 2 else 0
+        table.sort()
+        median = table[:, :, -max(rank, math.ceil(seasons / 2))]
+        return vertices, np.maximum(table[:, :, -rank], weekly).astype(np.float64), median.astype(np.float64)
+
+    def _habitual_bursts(self, season: int, rank: int) -> tuple[Ints, Floats]:
+        if self._habits is None or self._habits[0] != (season, rank):
+            vertices, table = self._bursts.table(range(season - self._seasons, season), [0], least=rank)
+            self._habits = (season, rank), vertices, np.sort(table)[:, :, -rank].astype(np.float64)
+        return self._habits[1:]
+
+
+def _locality(stat: str, settings: Settings) -> Locality:
+    measure, way = stat.split("_")
+    reach = EITHER if settings.direction == "none" else OUT if way == "out" else IN
+    return Locality(int(measure == "psi1"), reach, measure == "weight")
+
+
+def _median(values: Floats) -> float:
+    """The lower median of the values that are not NaN, or NaN if there are none."""
+    known = values[values == values]
+    middle = (len(known) - 1) // 2
+    return float(np.partition(known, middle)[middle]) if len(known) else math.nan
