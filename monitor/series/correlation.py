@@ -4,15 +4,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from monitor.arrays import Bools, Floats, Ids, Ints
+from monitor.detectors.common.spectrum import single_threaded
 from monitor.series.options import FEWEST_POINTS
 from monitor.series.table import varies
 
 _CELLS_AT_ONCE = 1 << 19  # small enough to stay in the processor's cache
 _DECIMALS = 12  # the digits beyond are rounding error, which must not decide a tie with the threshold
-_BLAS = ThreadpoolController().select(user_api="blas")
 
 
 class Pairs(NamedTuple):
@@ -45,7 +44,7 @@ class Correlations:
         floor = threshold - (points + 4) * float(np.finfo(np.float32).eps)
         height = max(_CELLS_AT_ONCE // max(count, 1), 32)
         for top in range(0, count, height):
-            with _BLAS.limit(limits=1):  # on a busy machine, threads would mostly wait for each other
+            with single_threaded():  # on a busy machine, threads would mostly wait for each other
                 block = rough[top : top + height] @ rough[top:].T
             src, dst = np.divmod(np.flatnonzero(np.abs(block, out=block) > floor), count - top)
             src, dst = src[src < dst] + top, dst[src < dst] + top

@@ -1,7 +1,9 @@
 """Wide tables of series: a column of times, then a column for each vertex."""
 
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,16 +13,56 @@ from monitor.errors import InputError
 from monitor.series.graphs import CorrelationGraphs
 from monitor.series.options import CorrelationOptions
 from monitor.series.table import Series
+from monitor.times import format_time
 from streams.readers.options import ReadOptions
+from streams.readers.results import Problem
 from streams.readers.tables import Table, read_table
+from streams.readers.values.names import NameReader
 
 _DEFAULTS = ReadOptions()
+_JOINER = re.compile(r"\s*(?:<?-+>|--|[-–—→↔|~:;,_/])\s*|\s+")
 
 
 def read_series(path: str | Path, options: ReadOptions = _DEFAULTS) -> Series:
     """Rows may come in any order. A cell that is empty or says NA is a missing value."""
     table = read_table(path, options)
     return _series_in(table, table.vertices())
+
+
+def read_edge_series(
+    path: str | Path, vertices: Container[str], options: ReadOptions = _DEFAULTS
+) -> tuple[Series, list[tuple[str, str]]]:
+    """Also gives the ends of each series' edge. A header joins two of `vertices`, as in `a->b` or `a-b`."""
+    table = read_table(path, options)
+    series, reader = _series_in(table, table.header), NameReader(options)
+
+    def vertex(text: str) -> str | None:
+        names = reader.names_of(text.strip().encode())
+        return None if isinstance(names, Problem) or len(names) != 1 or names[0] not in vertices else names[0]
+
+    pairs = []
+    for column, header in enumerate(series.names, 2):
+        cuts = [(header[: mark.start()], header[mark.end() :]) for mark in _JOINER.finditer(header)]
+        found = {(src, dst) for one, other in cuts if (src := vertex(one)) and (dst := vertex(other))}
+        if len(found) != 1:
+            problem = "could be several edges" if found else "does not name two of the graph's vertices"
+            shown = "" if options.key() else f", {header!r:.80},"
+            raise InputError(
+                f"{table.name}: the header of column {column}{shown} {problem}; write it as a->b"
+            )
+        pairs += found
+    return replace(series, names=[f"{src}->{dst}" for src, dst in pairs]), pairs
+
+
+def read_phases(path: str | Path, options: ReadOptions = _DEFAULTS) -> dict[str, str]:
+    """A table of `time` and `phase`."""
+    table = read_table(path, options)
+    clock, times, order = _timed_rows(table)
+    column = table.find("phase", "label", "class", "state")
+    if column is None and len(table.header) != 2:
+        raise InputError(f"{table.name}: it needs the columns time and phase")
+    phases = table.texts(1 - clock if column is None else column)
+    return {format_time(time): phases[row] for time, row in zip(times.tolist(), order.tolist(), strict=True)}
 
 
 def read_correlation_graphs(

@@ -4,7 +4,10 @@ from pkgutil import resolve_name
 
 import click
 
-_COMMANDS: dict[str, str] = {}
+_COMMANDS = {
+    "active": "streams.cli.analyze.active:active",
+    "trends": "streams.cli.analyze.trends:trends",
+}
 
 
 class _LazyGroup(click.Group):

@@ -1,0 +1,110 @@
+"""Trend motifs of a graph and a table of series."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.detectors.common.report import Report
+from monitor.detectors.runner import search
+from monitor.detectors.trends.detector import edge_ends
+from monitor.detectors.trends.intervals import trend_intervals
+from monitor.detectors.trends.options import TrendOptions
+from monitor.errors import InputError
+from monitor.events import DEFAULT_GRAPH
+from monitor.graph.building import induced, name_order, snapshot_of
+from monitor.graph.rows import padded_starts
+from monitor.graph.snapshot import Snapshot
+from monitor.records import Finding, Span
+from monitor.series.table import Series, a_few, series_of
+from monitor.texts import Texts
+from monitor.times import format_time
+
+
+def trend_motifs(
+    graph: Any, series: Any, *, names: Sequence[Any] | None = None, times: Any = None, **options: Any
+) -> list[Finding]:
+    """Each frequent motif, the largest first, followed by some of its occurrences.
+
+    `graph` is a scipy sparse matrix or an edge list; direction is ignored. `series` maps each vertex to its
+    values, or is an array with a row for each of `times` and a column for each of `names`. With `on="edges"`
+    a series' name is a pair of vertices. `options` are those of `TrendOptions`.
+
+    A trend is a subsequence in which each value is at least `delta` above the last (or below, if it falls),
+    and at most `step` points after it. An occurrence is a connected set whose maximal trends, each at least
+    `min_length` long, share at least `min_overlap`. Its motif is its signed, induced subgraph.
+    """
+    chosen = TrendOptions.from_mapping(options)
+    table = series_of(series, names, times)
+    snapshot = snapshot_of(graph, directed=False, names=None if chosen.on == "edges" else names)
+    if chosen.on == "edges":
+        pairs = [_pair(name) for name in (series if isinstance(series, Mapping) else names or table.names)]
+        return motifs_in(snapshot, table, chosen, pairs)
+    return motifs_in(snapshot, table, chosen)
+
+
+def motifs_in(
+    snapshot: Snapshot, series: Series, options: TrendOptions, pairs: Sequence[tuple[str, str]] | None = None
+) -> list[Finding]:
+    """Series belong to the vertices of their names, or else to the edges `pairs`."""
+    if pairs is None:
+        snapshot = _with_vertices(snapshot, series.names)
+    snapshot = induced(snapshot, name_order(snapshot.names))  # no result may depend on the order of rows
+    id_of = {name: vertex for vertex, name in enumerate(snapshot.names)}
+    if pairs is None:
+        count, owners = len(id_of), [id_of[name] for name in series.names]
+    else:
+        count, owners = len(snapshot.targets), _edges_of(pairs, id_of, snapshot)
+    values = np.full((count, len(series.times)), np.nan)
+    values[owners] = _transformed(series, options)
+    inputs = {
+        "intervals": trend_intervals(values, options.delta, options.step, options.min_length)._asdict(),
+        "points": np.arange(len(series.times)),
+        "times": series.times,
+        "values": values,
+    }
+    span = Span.between(DEFAULT_GRAPH, int(series.times[0]), int(series.times[-1]) + series.spacing())
+    return cast(list[Finding], search(Report("trends", span), snapshot, inputs, options))
+
+
+def _with_vertices(snapshot: Snapshot, names: Sequence[str]) -> Snapshot:
+    """The graph with these vertices too, which have no edges if they are new."""
+    known = list(snapshot.names)
+    if known and set(known).isdisjoint(names):
+        raise InputError(f"no series ({a_few(names)}) is named after a vertex ({a_few(known)})")
+    texts = Texts.of(list(dict.fromkeys([*known, *names])))
+    return replace(snapshot, names=texts, starts=padded_starts(snapshot.starts, len(texts)))
+
+
+def _pair(name: Any) -> tuple[str, str]:
+    if not isinstance(name, tuple | list) or len(name) != 2:
+        raise InputError(f"a series on an edge is named by a pair of vertices, not {name!r:.80}")
+    return str(name[0]), str(name[1])
+
+
+def _edges_of(pairs: Sequence[tuple[str, str]], id_of: dict[str, int], snapshot: Snapshot) -> list[int]:
+    edge_of = {(a, b): edge for edge, (a, b) in enumerate(edge_ends(snapshot).tolist())}
+    edges: dict[int, None] = {}
+    for src, dst in pairs:
+        a, b = sorted((id_of.get(src, -1), id_of.get(dst, -1)))
+        if (a, b) not in edge_of:
+            raise InputError(f"there is a series, but no edge, between {src!r:.80} and {dst!r:.80}")
+        if edge_of[a, b] in edges:
+            raise InputError(f"the edge between {src!r:.80} and {dst!r:.80} has two series")
+        edges[edge_of[a, b]] = None
+    return list(edges)
+
+
+def _transformed(series: Series, options: TrendOptions) -> Floats:
+    values = series.values
+    if options.log or options.shares:
+        for row, point in np.argwhere(values <= 0 if options.log else values < 0)[:1].tolist():
+            need = "--log needs values above 0" if options.log else "--shares needs values of at least 0"
+            time = format_time(int(series.times[point]))
+            raise InputError(f"{need}, but {series.names[row]!r:.80} is {values[row, point]:g} at {time}")
+    if options.shares:
+        totals = np.nansum(values, axis=0)
+        values = values / np.where(totals > 0, totals, np.nan)
+    return np.log(values) if options.log else values

@@ -1,0 +1,105 @@
+"""On a stream, each vertex's series is its statistic in every window."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.arrays import Bools, Floats, Ids, plain
+from monitor.detectors.common.base import Detector, Task, WindowView
+from monitor.detectors.trends.groups import group_findings
+from monitor.detectors.trends.intervals import Recent
+from monitor.detectors.trends.options import USUAL_TOP, TrendOptions
+from monitor.detectors.trends.reporting import MotifReport
+from monitor.graph.building import sources, undirected_rows
+from monitor.graph.snapshot import Snapshot
+from monitor.records import Finding
+from monitor.settings import Settings
+from monitor.state import State
+
+
+class TrendDetector(Detector[TrendOptions]):
+    """Remembers `step` windows of each vertex, however long a trend has lasted. An absent vertex has 0."""
+
+    def __init__(self, options: TrendOptions, settings: Settings) -> None:
+        super().__init__(options, settings)
+        self.settled_after = 2 * options.step
+        self._stat = options.stat_among(settings)
+        self.relearn()
+
+    @staticmethod
+    def find(task: Task[TrendOptions]) -> Iterator[Finding]:
+        is_live = "values" not in task.inputs
+        if is_live:
+            task = replace(task, options=replace(task.options, top=task.options.top or USUAL_TOP))
+        ends = edge_ends(task.snapshot)
+        report = MotifReport(task, ends)
+        if is_live:
+            yield from group_findings(task, ends, report.time_of)
+        yield from report.findings()
+
+    def observe(self, view: WindowView) -> None:
+        self._make_room(len(view.names))
+        self._recent.advance(self._latest(view)[:, None], view.index, self.options.delta)
+        self._is_seen[view.index % self.options.step] = True
+
+    def inputs(self, view: WindowView) -> State | None:
+        intervals = self._recent.intervals(view.index, self.options.min_length)
+        if len(intervals.trend) < self.options.min_size:
+            return None
+        points, calendar = np.union1d(intervals.first, intervals.last), self.settings.calendar()
+        times = np.array([calendar.start(point) for point in points.tolist()])
+        return {"intervals": intervals._asdict(), "points": points, "times": times}
+
+    def mark_in_use(self, in_use: Bools) -> None:
+        values, reach = self._recent
+        in_use[: len(values)] |= (values > 0).any(axis=1) | reach.any(axis=(1, 2))
+
+    def renumber(self, new_id: Ids) -> None:
+        kept = new_id[: len(self._recent.values)] >= 0
+        self._recent = Recent(self._recent.values[kept], self._recent.reach[kept])
+
+    def relearn(self) -> None:
+        self._recent = Recent.blank(0, self.options.step)
+        self._is_seen = np.zeros(self.options.step, np.bool_)  # by slot; before the stream nothing is known
+
+    def state(self) -> State:
+        arrays = self._recent._asdict() | {"is_seen": self._is_seen}
+        return {"rule": self._rule(), **{name: array.copy() for name, array in arrays.items()}}
+
+    def restore(self, state: State) -> None:
+        if state["rule"] == self._rule():
+            self._recent = Recent(
+                plain(state["values"].copy(), float), plain(state["reach"].copy(), np.int64)
+            )
+            self._is_seen = state["is_seen"].copy()
+
+    def _rule(self) -> list[object]:
+        """What the remembered points depend on."""
+        options = self.options
+        return [self._stat, options.delta, options.step, options.shares, options.log]
+
+    def _latest(self, view: WindowView) -> Floats:
+        given = view.values[self._stat][: len(view.names)]
+        values = np.zeros(len(view.names))
+        values[: len(given)] = given
+        if self.options.shares:
+            # Zeros are left out, so that the rounding does not depend on which vertices are remembered.
+            values /= values[values > 0].sum() or 1
+        return np.log1p(values) if self.options.log else values
+
+    def _make_room(self, count: int) -> None:
+        if missing := count - len(self._recent.values):
+            newcomers = Recent.blank(missing, self.options.step)
+            newcomers.values[:, self._is_seen] = 0
+            self._recent = Recent(*map(np.concatenate, zip(self._recent, newcomers, strict=True)))
+
+
+def edge_ends(snapshot: Snapshot) -> Ids:
+    """A row for each pair of neighbours, the smaller end first, in order."""
+    rows = undirected_rows(snapshot)
+    ends = np.column_stack([sources(rows), rows.targets])
+    return ends[ends[:, 0] < ends[:, 1]]
+
+
+DETECTOR = TrendDetector

@@ -1,0 +1,108 @@
+"""The findings of the trends detector, and their words and pictures."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+from monitor.detectors.trends.shapes import Shape
+from monitor.detectors.trends.significance import Significance
+from monitor.records import Finding, Picture, Point
+
+SIGNS = "+-"
+VERBS = ("rise", "fall")
+SIGN_GROUPS = ("rising", "falling")  # of a picture's points
+_ALONG_EDGE = 0.38  # off the middle, where diagonals meet
+
+
+class MotifFinding(Finding, kw_only=True):
+    """Its members are those of its first occurrence."""
+
+    motif: str  # the same for all isomorphic occurrences, in any run
+    shape: list[tuple[int, int]]  # edges, as positions among the members
+    signs: list[str]  # by member; with series on edges, by edge of the shape
+    support: int
+    occurrences: int
+    z_scores: dict[str, Significance | None] | None = None  # by null model
+
+
+class OccurrenceFinding(Finding, kw_only=True):
+    motif: str
+    shape: list[tuple[int, int]]
+    signs: list[str]
+    interval: tuple[str, str]  # the times of the first and last point of the longest of `intervals`
+    intervals: list[tuple[str, str]]
+    length: int
+    counted: bool  # towards the motif's support
+    on: str  # what the signs belong to: "vertices" or "edges"
+
+    def signed_names(self) -> list[str]:
+        """As in "ann+", or for an edge "ann–bob+"."""
+        edges = [f"{self.members[a]}–{self.members[b]}" for a, b in self.shape]
+        names = edges if self.on == "edges" else self.members
+        return [name + sign for name, sign in zip(names, self.signs, strict=True)]
+
+
+class GroupFinding(Finding, kw_only=True):
+    """On a stream: all the connected vertices that now have one trend, however many they are."""
+
+    sign: str
+    interval: tuple[str, str]  # from the first member's start to the last one's end
+    length: int
+
+
+class Motif:
+    def __init__(self, code: int, *, on_edges: bool) -> None:
+        self._shape, self._on_edges = Shape.of(code), on_edges
+        self.links = self._shape.links
+        self._signs = self._shape.link_signs if on_edges else self._shape.vertex_signs
+        self.signs = [SIGNS[sign] for sign in self._signs]
+        self.name = "".join(self.signs) + ":" + ",".join(f"{a}-{b}" for a, b in self.links)
+
+    @cached_property
+    def words(self) -> str:
+        """As in "4 vertices, of which 3 rise and 1 falls"."""
+        count, falling = len(self._signs), sum(self._signs)
+        noun = ("edge", "edges") if self._on_edges else ("vertex", "vertices")
+        if falling in (0, count):
+            return f"{count} {noun[count > 1]} that {_verb(self._signs[0], count)}"
+        rising = count - falling
+        return f"{count} {noun[1]}, of which {rising} {_verb(0, rising)} and {falling} {_verb(1, falling)}"
+
+    def picture(self, caption: str, members: Sequence[str]) -> Picture:
+        """A series on an edge is a point on that edge."""
+        spots = _on_a_circle(len(members), self.links)
+        if not self._on_edges:
+            groups = [SIGN_GROUPS[sign] for sign in self._signs]
+            points = [
+                Point(name, *spot, group) for name, spot, group in zip(members, spots, groups, strict=True)
+            ]
+            return Picture(caption=caption, points=points, links=self.links)
+        points = [Point(name, *spot, "vertex") for name, spot in zip(members, spots, strict=True)]
+        for (a, b), sign in zip(self.links, self._signs, strict=True):
+            x, y = (round(p + _ALONG_EDGE * (q - p), 3) for p, q in zip(spots[a], spots[b], strict=True))
+            points.append(Point(SIGNS[sign], x, y, SIGN_GROUPS[sign]))
+        return Picture(caption=caption, points=points, links=self.links)
+
+
+def brief(time: str) -> str:
+    return time.removesuffix("T00:00:00Z")
+
+
+def _verb(sign: int, count: int) -> str:
+    return VERBS[sign] + "s" * (count == 1)
+
+
+def _on_a_circle(count: int, links: list[tuple[int, int]]) -> list[tuple[float, float]]:
+    """In depth-first order from a vertex of least degree, so that few links cross."""
+    neighbours = [[a + b - vertex for a, b in links if vertex in (a, b)] for vertex in range(count)]
+    order: list[int] = []
+
+    def visit(vertices: Sequence[int]) -> None:
+        for vertex in sorted(vertices, key=lambda vertex: len(neighbours[vertex])):
+            if vertex not in order:
+                order.append(vertex)
+                visit(neighbours[vertex])
+
+    visit(range(count))
+    angles = [2 * math.pi * order.index(vertex) / count for vertex in range(count)]
+    return [(round(0.5 - math.cos(angle) / 2, 3), round(0.5 - math.sin(angle) / 2, 3)) for angle in angles]

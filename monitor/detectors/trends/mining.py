@@ -1,0 +1,79 @@
+"""Frequent motifs, one size after another (the paper's Algorithm 3)."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Bools, Ids, Ints
+from monitor.budget import Budget
+from monitor.detectors.trends.carriers import Carrier, OnEdges, OnVertices
+from monitor.detectors.trends.intervals import Intervals
+from monitor.detectors.trends.occurrences import Occurrences, grown, moments_of
+from monitor.detectors.trends.options import TrendOptions
+from monitor.detectors.trends.shapes import canonical
+from monitor.detectors.trends.support import Packing, pack
+
+
+class Level(NamedTuple):
+    """The motifs of one size. Motif `m` has the canonical code `codes[m]`, and `starts[m] : starts[m + 1]`."""
+
+    codes: Ints
+    starts: Ints
+    found: Occurrences
+    packing: Packing
+
+    @property
+    def size(self) -> int:
+        return int(self.found.trends.shape[1])
+
+    def examples(self, motif: int, most: int) -> Ints:
+        """Occurrences of a motif, beginning with those that count towards its support."""
+        rows = self.packing.order[self.starts[motif] : self.starts[motif + 1]]
+        is_chosen = self.packing.is_chosen[rows]
+        return np.concatenate([rows[is_chosen], rows[~is_chosen][:most]])[:most]
+
+
+class Miner:
+    """Mines the trends of `count` series on a graph whose edges are the rows of `ends`."""
+
+    def __init__(
+        self, ends: Ids, count: int, intervals: Intervals, options: TrendOptions, budget: Budget
+    ) -> None:
+        self._options, self._budget = options, budget
+        self._moments = moments_of(intervals, count, options.overlap(), budget)
+        has_trend = self._moments.any(axis=1).reshape(-1, 2).any(axis=1)
+        self.carrier: Carrier = (
+            OnEdges(ends, has_trend, budget) if options.on == "edges" else OnVertices(ends, has_trend)
+        )
+
+    def frequent(self) -> Iterator[Level]:
+        """Every motif that has the support, with all of its occurrences, among some others.
+
+        A motif's best support is at most that of each connected part of it. Greedy support does not keep to
+        that, so it is the upper bound that decides what grows.
+        """
+        return self.levels(self.is_promising)
+
+    def is_promising(self, level: Level) -> Bools:
+        if level.size == 1:  # one vertex can be in any number of occurrences
+            return np.ones(len(level.codes), np.bool_)
+        return level.packing.bound >= self._options.support
+
+    def levels(self, is_worth_growing: Callable[[Level], Bools]) -> Iterator[Level]:
+        found = Occurrences.singles(self._moments)
+        while len((found := self.carrier.shaped(found, self._options.max_size)).codes):
+            level = self._classified(found)
+            yield level
+            if level.size == self._options.max_size:
+                return
+            parents = level.found.where(is_worth_growing(level).repeat(np.diff(level.starts)))
+            found = grown(parents, self.carrier.graph, self._moments, self._budget)
+
+    def _classified(self, found: Occurrences) -> Level:
+        spellings, spelling_of = np.unique(found.codes, return_inverse=True)
+        codes, motif_of = np.unique(canonical(spellings)[0], return_inverse=True)
+        motifs = motif_of.astype(np.min_scalar_type(len(codes)))[spelling_of]  # short keys sort by radix
+        starts = np.concatenate([[0], np.bincount(motifs).cumsum()])
+        found = found.where(np.argsort(motifs, kind="stable"))
+        return Level(codes, starts, found, pack(self.carrier.claims(found), starts))
