@@ -6,7 +6,7 @@ from dataclasses import fields
 from typing import Any, TypeAlias
 
 from monitor.arrays import Bools, Ids
-from monitor.budget import Budget, OutOfStepsError
+from monitor.budget import Budget
 from monitor.detectors.common.base import Detector, Task, WindowView
 from monitor.detectors.common.report import Report
 from monitor.detectors.registry import DetectorOptions, detector_module, options_of
@@ -102,14 +102,7 @@ def run_job(job: Job) -> list[Record]:
 def search(report: Report, snapshot: Snapshot, inputs: State, options: DetectorOptions) -> list[Record]:
     """One run of `report.detector`, on a stream or off it. It ends with a notice if the budget ran out."""
     task = Task(snapshot, inputs, options, Budget(options.budget), report)
-    records: list[Record] = []
-    try:
-        for record in detector_module(report.detector).DETECTOR.find(task):
-            records.append(record)
-    except OutOfStepsError:
-        summary = f"The search was cut short by its budget of {options.budget:,} steps."
-        records.append(report.notice("incomplete", summary))
-    return records
+    return report.collected(detector_module(report.detector).DETECTOR.find(task), options.budget)
 
 
 def failed(job: Job, cause: str) -> Finding:

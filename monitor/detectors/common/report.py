@@ -1,12 +1,15 @@
 """Fills in the fields that all findings share."""
 
 import heapq
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
+from monitor.budget import OutOfStepsError
 from monitor.events import DEFAULT_GRAPH
-from monitor.records import Finding, Span
+from monitor.records import Finding, Record, Span
+
+Found = TypeVar("Found", bound=Record)
 
 # Outside a stream there is no window, and a finding's start and end are null.
 NO_WINDOW = Span(DEFAULT_GRAPH, cast(str, None), cast(str, None))
@@ -35,3 +38,15 @@ class Report:
     def notice(self, kind: str, summary: str) -> Finding:
         """Says that a run was cut short, failed or was skipped; `kind` is one of `NOTICES`."""
         return Finding(**self.fields(kind, 0, ()), summary=summary, incomplete=True)
+
+    def collected(self, found: Iterable[Found], steps: int) -> list[Found | Finding]:
+        """All that a search yields, and then a notice if its `steps` ran out."""
+        records: list[Found | Finding] = []
+        try:
+            for record in found:
+                records.append(record)
+        except OutOfStepsError:
+            records.append(
+                self.notice("incomplete", f"The search was cut short by its budget of {steps:,} steps.")
+            )
+        return records

@@ -1,0 +1,22 @@
+"""What the active communities detector can be told."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from monitor.detectors.registry import DetectorOptions
+from monitor.errors import InputError
+from monitor.options import about
+
+Similarity = Literal["jaccard", "cosine", "overlap"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ActiveOptions(DetectorOptions):
+    top: Annotated[int, about("How many of the most active vertices to cluster.", ge=1, le=5000)] = 100
+    k: Annotated[int, about("Activity is the edges within this many steps; 0 is the degree.", ge=0, le=2)] = 1
+    similarity: Annotated[Similarity, about("How two neighbourhoods are compared.")] = "jaccard"
+    clusters: Annotated[int | None, about("How many communities; by default the eigengap decides.")] = None
+
+    def check(self) -> None:
+        if self.clusters is not None and not 1 <= self.clusters <= self.top:
+            raise InputError(f"--clusters: {self.clusters} is not between 1 and --top, which is {self.top}")

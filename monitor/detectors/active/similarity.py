@@ -1,0 +1,59 @@
+"""How alike the neighbourhoods of the active vertices are (§4.3)."""
+
+import numpy as np
+
+from monitor.arrays import Bytes, Floats, Ids, Ints
+from monitor.budget import Budget
+from monitor.detectors.active.options import Similarity
+from monitor.detectors.active.oriented import Oriented, gather
+from monitor.jit import kernel, lowest_bit
+
+_BLOCK = 63  # vertices whose neighbourhoods share one bit mask; the sign bit stays clear
+
+
+def similarities(graph: Oriented, vertices: Ints, k: int, measure: Similarity, budget: Budget) -> Floats:
+    """N_0 is the vertex alone, so for k = 0 this compares N_1. The thesis's cosine lacks its square root."""
+    count = len(graph.rows)
+    shared = np.zeros((len(vertices), len(vertices)))
+    scratch = np.zeros(count, np.int64), np.zeros(count, np.uint8), np.empty(count + 1, np.int32)
+    budget.spend(_count_shared(graph, vertices, max(k, 1), *scratch, shared, budget.steps_left))
+    shared = np.maximum(shared, shared.T)
+    sizes = shared.diagonal().copy()
+    if measure == "jaccard":
+        shared /= np.add.outer(sizes, sizes) - shared
+    else:
+        shared /= np.sqrt(np.outer(sizes, sizes)) if measure == "cosine" else np.minimum.outer(sizes, sizes)
+    return shared
+
+
+@kernel
+def _count_shared(
+    graph: Oriented,
+    vertices: Ints,
+    k: int,
+    masks: Ints,
+    is_member: Bytes,
+    members: Ids,
+    shared: Floats,
+    limit: int,
+) -> int:
+    """Fills the lower triangle a block of columns at a time, in O(vertices) memory. Returns the steps."""
+    steps = 0
+    for first in range(0, len(vertices), _BLOCK):
+        for row in range(first, len(vertices)):
+            own_bit = 1 << (row - first) if row - first < _BLOCK else 0
+            size = gather(graph, vertices[row], k, is_member, members)
+            for member in members[:size]:
+                is_member[member] = 0
+                masks[member] |= own_bit
+                bits = masks[member]
+                steps += 4
+                while bits:
+                    shared[row, first + lowest_bit(bits)] += 1
+                    bits &= bits - 1
+                    steps += 1
+            if steps > limit:
+                return steps
+        for vertex in range(len(masks)):
+            masks[vertex] = 0
+    return steps

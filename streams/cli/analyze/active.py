@@ -1,0 +1,55 @@
+"""`edgewatch analyze active`."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from monitor.detectors.active.options import ActiveOptions
+from streams.cli.analyze.shared import Printer, analysis_options, edge_batches, edges_flag, read_edges
+from streams.readers.options import ReadOptions
+
+
+@click.command()
+@edges_flag
+@click.option(
+    "--direction",
+    type=click.Choice(["both", "none"]),
+    default="both",
+    show_default=True,
+    help="With both, a→b and b→a are two edges; with none, one. Neighbourhoods ignore direction.",
+)
+@click.option(
+    "--memory-mb",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Keep the edges in a memory-mapped file, and work on about this much of them at a time.",
+)
+@click.option(
+    "--scratch",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="Where --memory-mb keeps the edges.  [default: the folder for temporary files]",
+)
+@analysis_options("active")
+def active(
+    *,
+    edges: str,
+    direction: str,
+    memory_mb: int | None,
+    scratch: Path | None,
+    options: ActiveOptions,
+    reading: ReadOptions,
+    printer: Printer,
+) -> None:
+    """Cluster the most active vertices into communities."""
+    from monitor.detectors.active.detector import active_communities, communities_of
+    from streams.mapped import mapped_graph
+
+    directed = direction == "both"
+    if memory_mb:
+        batches = edge_batches(edges, replace(reading, sort_memory_mb=memory_mb // 4 + 1))
+        graph, names = mapped_graph(batches, directed=directed, memory=memory_mb * 2**19, folder=scratch)
+        findings = communities_of(graph, names, options)
+    else:
+        findings = active_communities(read_edges(edges, reading), directed=directed, **vars(options))
+    printer.show(findings, "the graph has no edges")
