@@ -48,7 +48,7 @@ def join(matrix: Ints, words: int, row: int, column: int) -> None:
 
 @helper
 def extend(work: Workspace, first: int, count: int, row_count: int, min_size: int, output: Output) -> None:
-    """Writes every maximal clique that adds some of `count` candidates to the `first` members on the stack."""
+    """Writes every maximal clique that adds some of `count` candidates to the stack's `first` members."""
     matrix, rows, stack, (values, tally) = work.matrix, work.rows, work.stack, output
     words = words_for(count)
     for word in range(words):

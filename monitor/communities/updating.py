@@ -37,10 +37,13 @@ def update_cliques(
     ended = np.zeros(known.total, np.bool_)
 
     def search(output: Output) -> None:
-        _find_broken(known, graph, lost, np.zeros(vertex_count, np.bool_), ended, output)
+        ended.fill(False)
+        _find_broken(known, graph, lost, np.zeros(vertex_count, np.int64), ended, output)
         _search_changes(known, ended, graph, gained, work, min_size, output)
 
     found = Cliques.unpack(budget.collect(search, room=len(graph.neighbours)))
+    if not found.total:
+        return ended, found
     firsts = first_equal(found, vertex_count)
     is_new = np.empty(found.total, np.bool_)
     budget.collect(lambda output: _keep_maximal(found, firsts, graph, is_new, output), room=0)
@@ -84,27 +87,26 @@ def _are_joined(graph: Adjacency, one: int, other: int) -> bool:
 
 @kernel
 def _find_broken(
-    known: Cliques, graph: Adjacency, lost: Ints, lost_one: Bools, is_broken: Bools, output: Output
+    known: Cliques, graph: Adjacency, lost: Ints, partners: Ints, is_broken: Bools, output: Output
 ) -> None:
+    """`partners[v]` gets bit w % 64 for each lost edge from v up to w, which rules out most pairs at once."""
     for index in range(len(lost)):
         low, high = ends(lost[index])
-        lost_one[low] = lost_one[high] = True
+        partners[low] |= np.int64(1) << (high & 63)
     for clique in range(len(is_broken) if len(lost) else 0):
         start, end = known.starts[clique], known.starts[clique + 1]
-        suspects = 0
-        for entry in range(start, end):
-            suspects += 1 if lost_one[known.members[entry]] else 0
-        if suspects < 2:
-            continue
-        output.tally[STEPS_LEFT] -= suspects * (end - start + suspects * _LOOKUP_STEPS // 2)
-        if output.tally[STEPS_LEFT] < 0:
-            return
         for entry in range(start, end):
             one = np.int64(known.members[entry])
-            for later in range(entry + 1, end if lost_one[one] else 0):
-                other = np.int64(known.members[later])
-                if lost_one[other] and not _are_joined(graph, one, other):
-                    is_broken[clique] = True
+            if not partners[one] or is_broken[clique]:
+                continue
+            for place in range(start, end):
+                other = np.int64(known.members[place])
+                if partners[one] >> (other & 63) & 1 and other > one:
+                    output.tally[STEPS_LEFT] -= _LOOKUP_STEPS
+                    is_broken[clique] |= not _are_joined(graph, one, other)
+            output.tally[STEPS_LEFT] -= end - start
+        if output.tally[STEPS_LEFT] < 0:
+            return
 
 
 @kernel
