@@ -81,7 +81,7 @@ class CorrelationGraphs:
                 )
 
     def dated(self, records: list[Record]) -> list[Record]:
-        """Windows are all of one length. If the points are unevenly spaced, this restores their true times."""
+        """Windows are all of one length. If points are unevenly spaced, this restores their times."""
         return [self._dated(record) for record in records] if self._true_times else records
 
     def summary(self) -> str:

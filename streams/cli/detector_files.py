@@ -10,6 +10,8 @@ from streams.readers.options import ReadOptions
 
 # By detector and option, a function from a path and `ReadOptions` to the option's value.
 LOADERS = {
+    ("contrast", "ensemble"): "streams.ensembles:read_ensemble_option",
+    ("contrast", "phases"): "streams.readers.series:read_phases",
     ("regions", "labels"): "streams.readers.vertex_tables:read_label_file",
 }
 

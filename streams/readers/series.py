@@ -65,6 +65,14 @@ def read_phases(path: str | Path, options: ReadOptions = _DEFAULTS) -> dict[str,
     return {format_time(time): phases[row] for time, row in zip(times.tolist(), order.tolist(), strict=True)}
 
 
+def read_seeds(path: str | Path, options: ReadOptions = _DEFAULTS) -> tuple[str, ...]:
+    table = read_table(path, options)
+    column = table.find("vertex", "seed", "name")
+    if column is None:
+        raise InputError(f"{table.name}: it needs a header, with a column called vertex")
+    return tuple(table.vertices(column))
+
+
 def read_correlation_graphs(
     path: str | Path, options: ReadOptions, correlation: CorrelationOptions
 ) -> CorrelationGraphs:

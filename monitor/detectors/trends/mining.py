@@ -16,7 +16,7 @@ from monitor.detectors.trends.support import Packing, pack
 
 
 class Level(NamedTuple):
-    """The motifs of one size. Motif `m` has the canonical code `codes[m]`, and `starts[m] : starts[m + 1]`."""
+    """The motifs of one size. Motif `m` has `codes[m]`, and the rows `starts[m] : starts[m + 1]`."""
 
     codes: Ints
     starts: Ints

@@ -18,7 +18,7 @@ _WORD = 63  # bits in use, so that words stay positive
 
 
 class Occurrences(NamedTuple):
-    """A row of `trends` lists an occurrence breadth first from its smallest series. `codes` are the shapes."""
+    """A row of `trends` lists an occurrence breadth first from its smallest series. `codes` are shapes."""
 
     trends: Ids
     codes: Ints

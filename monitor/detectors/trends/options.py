@@ -39,10 +39,7 @@ class TrendOptions(DetectorOptions):
     shares: Annotated[bool, about("First divide each value by the total of its time.")] = False
     log: Annotated[bool, about("First take natural logarithms; on a stream, of 1 + the statistic.")] = False
     on: Annotated[Literal["vertices", "edges"], about("What the series belong to.")] = "vertices"
-    stat: Annotated[
-        Literal["psi0", "psi1", "psi2"] | None,
-        about("On a stream, the statistic to follow; by default the first psi of --stats."),
-    ] = None
+    stat: Annotated[str, about("On a stream, the statistic to follow; by default the monitor's first.")] = ""
 
     def check(self) -> None:
         if self.min_size > self.max_size:
@@ -51,13 +48,19 @@ class TrendOptions(DetectorOptions):
             raise InputError("--null-models: a z-score needs at least 2 random networks")
 
     def check_against(self, settings: "Settings") -> None:
-        if self.stat_among(settings) not in settings.stats:
-            raise InputError(f"detector trends: it follows {self.stat_among(settings)}, which --stats lacks")
+        if self.stat_among(settings) not in _followable(settings):
+            known = ", ".join(_followable(settings)) or "none; add psi0 to --stats"
+            raise InputError(f"detector trends: the statistics that it can follow are {known}")
         if self.on == "edges" or self.null_models:
             raise InputError("detector trends: series on edges and null models need `analyze trends`")
 
     def stat_among(self, settings: "Settings") -> str:
-        return self.stat or next((stat for stat in settings.stats if stat.startswith("psi")), "psi0")
+        return self.stat or next(iter(_followable(settings)), "")
 
     def overlap(self) -> int:
         return self.min_overlap or self.min_length
+
+
+def _followable(settings: "Settings") -> list[str]:
+    """Φ is left out: its value now is that of Ψ."""
+    return [*(stat for stat in settings.stats if stat.startswith("psi")), *settings.active_seasonal_stats()]

@@ -7,6 +7,7 @@ import click
 _COMMANDS = {
     "active": "streams.cli.analyze.active:active",
     "trends": "streams.cli.analyze.trends:trends",
+    "contrast": "streams.cli.analyze.contrast:contrast",
 }
 
 

@@ -1,0 +1,83 @@
+"""Cuts time into periods, and says which phase each is in."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Ints
+from monitor.calendar import Calendar
+from monitor.errors import InputError
+from monitor.series.table import usual_gap
+from monitor.times import format_time, parse_time
+
+UNKNOWN = ("-", "?", "unknown")
+MOST_PERIODS = 20_000
+
+
+class Period(NamedTuple):
+    start: int
+    end: int
+    phase: str | None = None
+
+
+class Phases:
+    """A table of phases by time.
+
+    If its rows are usually at most a window apart, each labels just its own window. Otherwise they mark
+    changes, and each holds until the next.
+    """
+
+    def __init__(self, phase_by_time: Mapping[Any, Any]) -> None:
+        rows = sorted((parse_time(time), str(phase)) for time, phase in phase_by_time.items())
+        if not rows:
+            raise InputError("there are no phases")
+        self._times: Ints = np.array([time for time, _ in rows], np.int64)
+        self._phases = [None if phase.lower() in UNKNOWN else phase for _, phase in rows]
+        self._gap = usual_gap(self._times)
+
+    def of(self, start: int, end: int) -> str | None:
+        """The phase of a window: that of its first row, or else the one that still holds."""
+        row = int(np.searchsorted(self._times, start))
+        if row < len(self._times) and self._times[row] < end:
+            return self._phases[row]
+        return self._phases[row - 1] if row and self._marks_changes(end - start) else None
+
+    def periods(self, calendar: Calendar | None, first: int, last: int) -> list[Period]:
+        """The labelled windows that meet the data from `first` to `last`; or else a period a row."""
+        times = self._times.tolist()
+        if calendar is None:
+            ends = [*times[1:], times[-1] + int(np.diff(times).max(initial=1))]
+            found = list(map(Period, times, ends, self._phases))
+        else:
+            until = (
+                last if self._marks_changes(calendar.start(1) - calendar.start(0)) else min(last, times[-1])
+            )
+            found = windows(calendar, max(first, times[0]), until)
+            found = [Period(start, end, self.of(start, end)) for start, end, _ in found]
+        labelled = [
+            period for period in found if period.phase and period.start <= last and period.end > first
+        ]
+        if not labelled:
+            raise InputError(
+                f"the phases, from {format_time(times[0])} to {format_time(times[-1])}, "
+                f"label none of the data, from {format_time(first)} to {format_time(last)}"
+            )
+        return labelled
+
+    def mixed(self, periods: list[Period]) -> int:
+        """How many of these hold a change of phase."""
+        rows = np.searchsorted(self._times, [period[:2] for period in periods]).tolist()
+        return sum(len(set(self._phases[first:stop])) > 1 for first, stop in rows)
+
+    def _marks_changes(self, window: int) -> bool:
+        return self._gap > 1.2 * window  # months differ in length
+
+
+def windows(calendar: Calendar, first: int, last: int) -> list[Period]:
+    indices = range(calendar.index(first), calendar.index(last) + 1)
+    if len(indices) > MOST_PERIODS:
+        raise InputError(
+            f"that is {len(indices):,} windows, above the limit of {MOST_PERIODS:,}; raise --window"
+        )
+    return [Period(calendar.start(index), calendar.start(index + 1)) for index in indices]

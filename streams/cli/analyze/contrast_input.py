@@ -1,0 +1,109 @@
+"""Reads the files of `edgewatch analyze contrast` into periods, and says what it made of them."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.detectors.contrast.api import labelled_series
+from monitor.detectors.contrast.model import Ensemble, Recipe
+from monitor.detectors.contrast.options import ALL_SEEDS, CART_SEEDS, ContrastOptions
+from monitor.detectors.contrast.periods import Periods, periods_of_events, periods_of_series
+from monitor.detectors.contrast.phases import Period, Phases, windows
+from monitor.errors import InputError
+from monitor.events import EdgeBatch
+from monitor.series.options import FEWEST_POINTS
+from monitor.series.table import Series, a_few
+from monitor.settings import Settings
+from streams.readers.files import read_events
+from streams.readers.options import ReadOptions
+from streams.readers.series import read_phases, read_series
+from streams.terminal import say
+
+
+@dataclass(frozen=True)
+class Source:
+    events: tuple[str, ...]
+    series: str | None
+    phases: str | None
+    window: str
+    origin: str
+    reading: ReadOptions
+
+    def to_learn(self, options: ContrastOptions) -> tuple[Periods, str, ContrastOptions]:
+        """The labelled periods, their graph's name, and options that suit them."""
+        if self.series:
+            series, spans = self._read_series(self.series)
+            recipe = options.recipe("series", self.window, self.origin)
+            periods, graph = labelled_series(series, spans, recipe, options), self.reading.graph
+            if periods.recipe.parts < FEWEST_POINTS:
+                say("the periods have too few points for networks, so classifiers use the seeds' values")
+                seeds = CART_SEEDS if options.seeds == ALL_SEEDS else options.seeds
+                options = replace(options, seeds=seeds, features="continuous")
+        else:
+            periods, graph = self._read_events(options.recipe("events", self.window, self.origin))
+        counts = Counter(period.phase for period in periods.periods)
+        say("periods: " + a_few([f"{count:,} {phase}" for phase, count in counts.most_common()], 10))
+        if lone := [str(phase) for phase, count in counts.items() if count == 1]:
+            say(f"there is one period of {a_few(lone)}, in which every community counts as conserved")
+        unknown = sorted(set(options.seeds) - set(periods.names))
+        if options.seeds not in (ALL_SEEDS, CART_SEEDS) and 0 < len(unknown) < len(options.seeds):
+            say(f"some seeds are not in the data: {a_few(unknown)}")
+        return periods, graph, options
+
+    def to_predict(self, ensemble: Ensemble, options: ContrastOptions) -> tuple[Periods, str]:
+        """Every window that has data, cut as in training; or else the periods of a table of phases."""
+        recipe = ensemble.recipe
+        if (recipe.source == "series") != bool(self.series):
+            raise InputError(f"the ensemble was trained on {recipe.source}, and needs the same to predict")
+        if recipe.window and self.window not in ("", recipe.window):
+            raise InputError(f"the ensemble was trained with --window {recipe.window}")
+        own = (
+            replace(self, window=recipe.window, origin=recipe.origin, phases=None) if recipe.window else self
+        )
+        if not own.window and not own.phases:
+            raise InputError("the ensemble was trained without --window, so give one to predict")
+        if self.series:
+            return periods_of_series(
+                *own._read_series(self.series), recipe, seed=options.seed
+            ), self.reading.graph
+        return own._read_events(recipe)
+
+    def _read_series(self, path: str) -> tuple[Series, list[Period]]:
+        series = read_series(path, self.reading)
+        for warning in series.warnings():
+            say(f"{path}: {warning}")
+        spans = self._spans(int(series.times[0]), int(series.times[-1]))
+        spans = [span for span in spans if np.ptp(np.searchsorted(series.times, span[:2]))]
+        if not spans:
+            raise InputError(f"{path}: no point lies in a period that has a phase")
+        return series, spans
+
+    def _read_events(self, recipe: Recipe) -> tuple[Periods, str]:
+        graphs: set[str] = set()
+        with read_events(self.events, self.reading) as log:
+            for line in (log.summary(), *log.warnings()):
+                say(line)
+            if log.first is None or log.last is None:
+                raise InputError("there are no events")
+
+            def batches() -> Iterator[EdgeBatch]:
+                for batch in log:
+                    graphs.update(batch.graph.values[code] for code in np.unique(batch.graph.codes))
+                    yield batch
+
+            periods = periods_of_events(batches(), self._spans(log.first, log.last), recipe)
+        if len(graphs) > 1:
+            raise InputError(f"the events belong to several graphs: {a_few(sorted(graphs))}")
+        return periods, graphs.pop()
+
+    def _spans(self, first: int, last: int) -> list[Period]:
+        calendar = Settings(window=self.window, origin=self.origin).calendar() if self.window else None
+        if calendar and not self.phases:
+            return windows(calendar, first, last)
+        phases = Phases(read_phases(str(self.phases), self.reading))
+        spans = phases.periods(calendar, first, last)
+        if mixed := phases.mixed(spans):
+            say(f"the phase changes within {mixed:,} windows, which take their first; see --origin")
+        return spans
