@@ -1,9 +1,16 @@
-"""Counting the bits of a 64-bit word with one instruction."""
+"""64-bit words in kernels."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numba
+import numpy as np
 from numba.extending import overload
+
+# A helper is compiled once for each width of its arguments, so ids are widened before they are passed.
+if TYPE_CHECKING:
+    widen = int
+else:
+    widen = np.int64
 
 
 def count_bits(word: int) -> int:

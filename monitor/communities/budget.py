@@ -9,7 +9,7 @@ from monitor.arrays import Ids, Ints
 
 # A step is about one word read from memory. These prices follow what each thing takes in time and in bytes.
 CLIQUE_STEPS = 100
-MEMBER_STEPS = 10
+MEMBER_STEPS = 20
 LINK_STEPS = 200
 RECORD_STEPS = 1000
 NAME_STEPS = 25

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Bools, Ids, Ints, plain
+from monitor.arrays import Bools, Ids, Ints, plain, spans
 from monitor.communities.budget import CLIQUE_STEPS, MEMBER_STEPS
 from monitor.state import State
 
@@ -42,9 +42,8 @@ class Cliques(NamedTuple):
 
     def take(self, positions: Ints) -> "Cliques":
         sizes = self.sizes()[positions]
-        starts = np.concatenate([[0], sizes.cumsum()])
-        shifts = (self.starts[positions] - starts[:-1]).repeat(sizes)
-        return Cliques(starts, self.members[shifts + np.arange(len(shifts))])
+        members = self.members[spans(self.starts[positions], sizes)]
+        return Cliques(np.concatenate([[0], sizes.cumsum()]), members)
 
     def where(self, chosen: Bools) -> "Cliques":
         sizes = self.sizes()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Ids, Ints
+from monitor.arrays import Ids, Ints, sorted_distinct
 from monitor.communities.grouping import group
 from monitor.graph.snapshot import Snapshot
 from monitor.jit import helper
@@ -44,10 +44,7 @@ def undirected_edges(snapshot: Snapshot, min_weight: float) -> Ints:
     if min_weight:
         pairs, pair_of = np.unique(edges, return_inverse=True)
         return pairs[np.bincount(pair_of, weights) >= min_weight]
-    edges.sort()
-    is_first = np.ones(len(edges), np.bool_)
-    is_first[1:] = edges[1:] != edges[:-1]
-    return edges[is_first]
+    return sorted_distinct(edges)
 
 
 def adjacency(edges: Ints, vertex_count: int) -> Adjacency:

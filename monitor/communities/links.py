@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Ids, Ints
+from monitor.communities.bits import widen
 from monitor.communities.budget import LENGTH, LINK_STEPS, STEPS_LEFT, Budget, Output
 from monitor.communities.cliques import Cliques
 from monitor.communities.grouping import group
 from monitor.jit import helper, kernel
 
-_SCRAMBLER = np.int64(0x2545F4914F6CDD1D)
+_SCRAMBLER = np.int32(0x45D9F3B)
 
 
 class _Index(NamedTuple):
@@ -25,9 +26,11 @@ def first_equal(cliques: Cliques, vertex_count: int) -> Ids:
     """For each clique, the position of the first with the same members: its own, if none comes before."""
     firsts = np.empty(cliques.total, np.int32)
     table = np.full(2 << cliques.total.bit_length(), -1, np.int32)
-    scrambled = cliques.members * _SCRAMBLER + _SCRAMBLER
-    scrambled ^= scrambled >> 32
-    slots = np.add.reduceat(scrambled, cliques.starts[:-1]) * _SCRAMBLER >> 32 & (len(table) - 1)
+    scrambled = cliques.members * _SCRAMBLER
+    scrambled ^= scrambled >> 16
+    scrambled *= _SCRAMBLER
+    digests = np.add.reduceat(scrambled, cliques.starts[:-1], dtype=np.int32)
+    slots = (digests ^ digests >> 16).astype(np.int64) & (len(table) - 1)
     _find_equals(cliques, slots, table, np.full(vertex_count, -1, np.int32), firsts)
     return firsts
 
@@ -75,7 +78,7 @@ def _find_equals(cliques: Cliques, slots: Ints, table: Ids, marks: Ids, firsts: 
         for entry in range(starts[clique], starts[clique + 1]):
             marks[members[entry]] = clique
         while table[slot] >= 0:
-            other = np.int64(table[slot])
+            other = widen(table[slot])
             if starts[other + 1] - starts[other] == size == _members_marked(cliques, other, marks, clique):
                 break
             slot = (slot + 1) & (len(table) - 1)
@@ -104,7 +107,7 @@ def _find_nested(inner: Cliques, outer: Cliques, index: _Index, marks: Ids, outp
         for entry in range(first, first + fewest):
             if sketch & ~index.sketches[entry]:
                 continue
-            other = np.int64(index.cliques[entry])
+            other = widen(index.cliques[entry])
             other_size = outer.starts[other + 1] - outer.starts[other]
             tally[STEPS_LEFT] -= other_size
             if other_size > size and _members_marked(outer, other, marks, clique) == size:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Ids, Ints
+from monitor.communities.bits import widen
 from monitor.communities.budget import STEPS_LEFT, Budget, Output
 from monitor.communities.cliques import Cliques
 from monitor.communities.edges import adjacency
@@ -90,7 +91,7 @@ def _search_roots(
 ) -> None:
     starts, middles, neighbours = graph
     for place in range(len(order)):
-        root = np.int64(order[place])
+        root = widen(order[place])
         count = middles[root] - starts[root]
         if count + 1 < min_size or is_covered[root]:
             continue
@@ -102,7 +103,7 @@ def _search_roots(
         row_count = _fill_matrix(graph, work, root, is_covered, min_size, output.tally)
         if row_count:
             work.stack[0, MEMBER] = root
-            extend(work, np.int64(1), count, row_count, min_size, output)
+            extend(work, widen(1), count, row_count, min_size, output)
         for column in range(count):
             work.column_of[work.candidates[column]] = -1
         if output.tally[STEPS_LEFT] < 0:
@@ -128,7 +129,7 @@ def _fill_matrix(
             return 0
         vertex, joined = neighbours[starts[root] + row], 0
         for entry in range(starts[vertex], middles[vertex]):
-            column = np.int64(work.column_of[neighbours[entry]])
+            column = widen(work.column_of[neighbours[entry]])
             if column >= 0:
                 joined += 1
                 join(matrix, words, row, column)

@@ -23,9 +23,8 @@ class Roster:
     def digests(self, span: Span) -> Ints:
         """Two words for each clique, which stand for that set of names in that window."""
         words = _digests([*self._names, "\0".join(span)])
-        by_member = words[self._by_member(np.arange(len(self._names)))]
-        sums: Ints = np.add.reduceat(by_member, self._cliques.starts[:-1]) + words[-1]
-        return sums
+        by_member, starts = self._by_member(np.arange(len(self._names))), self._cliques.starts[:-1]
+        return np.array([np.add.reduceat(column[by_member], starts) + column[-1] for column in words.T]).T
 
     def ranked(self, max_members: int) -> tuple[Ints, list[list[str]]]:
         """The cliques' positions, largest first and then by name, and their sorted members in that order."""
@@ -52,7 +51,7 @@ class Roster:
 
 def hexadecimal(words: Ints, digits: int) -> list[str]:
     """The first `digits` hexadecimal digits of each row."""
-    rows = words.astype(">i8").reshape(len(words), -1).view(np.uint8)
+    rows = words.astype(">i8", order="C").reshape(len(words), -1).view(np.uint8)
     return rows[:, : digits // 2].tobytes().hex(" ", digits // 2).split()
 
 

@@ -6,7 +6,8 @@ gained edge, and so lies among the common neighbours of its ends, or is a piece 
 
 import numpy as np
 
-from monitor.arrays import Bools, Ids, Ints
+from monitor.arrays import Bools, Ints
+from monitor.communities.bits import widen
 from monitor.communities.budget import STEPS_LEFT, Budget, Output
 from monitor.communities.cliques import Cliques
 from monitor.communities.edges import Adjacency, degree, ends
@@ -44,9 +45,8 @@ def update_cliques(
     found = Cliques.unpack(budget.collect(search, room=len(graph.neighbours)))
     if not found.total:
         return ended, found
-    firsts = first_equal(found, vertex_count)
-    is_new = np.empty(found.total, np.bool_)
-    budget.collect(lambda output: _keep_maximal(found, firsts, graph, is_new, output), room=0)
+    is_new = first_equal(found, vertex_count) == np.arange(found.total)
+    budget.collect(lambda output: _keep_maximal(found, graph, is_new, output), room=0)
     begun = found.where(is_new)
     swallowed, _ = nested_pairs(known, begun, vertex_count, budget)
     ended[swallowed] = True
@@ -96,11 +96,11 @@ def _find_broken(
     for clique in range(len(is_broken) if len(lost) else 0):
         start, end = known.starts[clique], known.starts[clique + 1]
         for entry in range(start, end):
-            one = np.int64(known.members[entry])
+            one = widen(known.members[entry])
             if not partners[one] or is_broken[clique]:
                 continue
             for place in range(start, end):
-                other = np.int64(known.members[place])
+                other = widen(known.members[place])
                 if partners[one] >> (other & 63) & 1 and other > one:
                     output.tally[STEPS_LEFT] -= _LOOKUP_STEPS
                     is_broken[clique] |= not _are_joined(graph, one, other)
@@ -147,7 +147,7 @@ def _gather_common_neighbours(graph: Adjacency, edge: int, work: Workspace, outp
     output.tally[STEPS_LEFT] -= degree(graph, one) * _LOOKUP_STEPS
     count = 0
     for entry in range(graph.starts[one], graph.starts[one + 1]):
-        neighbour = np.int64(graph.neighbours[entry])
+        neighbour = widen(graph.neighbours[entry])
         if _are_joined(graph, neighbour, other):
             work.candidates[count % _MOST_CANDIDATES] = neighbour
             count += 1
@@ -170,19 +170,19 @@ def _join_candidates(graph: Adjacency, work: Workspace, count: int, output: Outp
     for word in range(count * words):
         work.matrix[word] = 0
     for row in range(count):
-        vertex = np.int64(work.candidates[row])
+        vertex = widen(work.candidates[row])
         work.rows[row] = work.column_of[vertex] = row
         if degree(graph, vertex) <= row * _LOOKUP_STEPS:
             output.tally[STEPS_LEFT] -= degree(graph, vertex)
             for entry in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                column = np.int64(work.column_of[graph.neighbours[entry]])
+                column = widen(work.column_of[graph.neighbours[entry]])
                 if column >= 0:
                     join(work.matrix, words, row, column)
                     join(work.matrix, words, column, row)
         else:
             output.tally[STEPS_LEFT] -= row * _LOOKUP_STEPS
             for column in range(row):
-                if _are_joined(graph, vertex, np.int64(work.candidates[column])):
+                if _are_joined(graph, vertex, widen(work.candidates[column])):
                     join(work.matrix, words, row, column)
                     join(work.matrix, words, column, row)
     for column in range(count):
@@ -190,22 +190,22 @@ def _join_candidates(graph: Adjacency, work: Workspace, count: int, output: Outp
 
 
 @kernel
-def _keep_maximal(found: Cliques, firsts: Ids, graph: Adjacency, is_kept: Bools, output: Output) -> None:
-    """Keeps the first copy of each clique, unless some vertex is joined to all of its members."""
+def _keep_maximal(found: Cliques, graph: Adjacency, is_kept: Bools, output: Output) -> None:
+    """Drops each clique that some vertex could extend. Only its member of least degree need be asked."""
+    starts, members = found
     for clique in range(len(is_kept)):
-        start, end = found.starts[clique], found.starts[clique + 1]
-        is_kept[clique] = firsts[clique] == clique
-        quietest = np.int64(found.members[start])
-        for entry in range(start, end):
-            if degree(graph, np.int64(found.members[entry])) < degree(graph, quietest):
-                quietest = np.int64(found.members[entry])
-        for place in range(graph.starts[quietest], graph.starts[quietest + 1]):
+        start, end = starts[clique], starts[clique + 1]
+        for front in range(start, start + 2):  # the two of least degree rule out the most
+            for entry in range(front + 1, end):
+                if degree(graph, widen(members[entry])) < degree(graph, widen(members[front])):
+                    members[front], members[entry] = members[entry], members[front]
+        for place in range(graph.starts[members[start]], graph.starts[members[start] + 1]):
             if not is_kept[clique]:
                 break
-            witness, entry = np.int64(graph.neighbours[place]), start
-            while entry < end and _are_joined(graph, witness, np.int64(found.members[entry])):
+            witness, entry = widen(graph.neighbours[place]), start + 1
+            while entry < end and _are_joined(graph, witness, widen(members[entry])):
                 entry += 1
             is_kept[clique] = entry < end
-            output.tally[STEPS_LEFT] -= (entry - start + 1) * _LOOKUP_STEPS
-            if output.tally[STEPS_LEFT] < 0:
-                return
+            output.tally[STEPS_LEFT] -= (entry - start) * _LOOKUP_STEPS
+        if output.tally[STEPS_LEFT] < 0:
+            return

@@ -52,7 +52,7 @@ def test_records_are_paid_for_too(days):
 def test_a_graph_that_grows_by_small_updates_cannot_outgrow_the_budget(days):
     windows = [doing("insert", clique_edges([f"{day}{corner}" for corner in "abc"])) for day in range(45)]
     counts = [count for count, _ in summaries(days.play(windows, lifetime="forever", community_budget=5000))]
-    assert counts[:30] == list(range(1, 31))
+    assert counts[:25] == list(range(1, 26))
     assert counts[-1] is None
 
 
