@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.report import SHARED, report, require_agreement, skipped, timed
 from benchmarks.rmat import rmat_edges
 from monitor.arrays import Ids, Ints
-from monitor.communities.budget import Budget
+from monitor.budget import Budget
 from monitor.communities.census import Census
 from monitor.communities.cliques import Cliques
 from monitor.communities.edges import undirected_edges

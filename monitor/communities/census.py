@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Ids, Ints, plain
-from monitor.communities.budget import Budget, OutOfStepsError
+from monitor.budget import Budget, OutOfStepsError
 from monitor.communities.cliques import Cliques
 from monitor.communities.edges import adjacency, renumbered_edges, vertices_of
 from monitor.communities.links import first_equal

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Ids, Ints, plain, spans
-from monitor.communities.budget import CLIQUE_STEPS, MEMBER_STEPS
+from monitor.communities.prices import CLIQUE_STEPS, MEMBER_STEPS
 from monitor.state import State
 
 

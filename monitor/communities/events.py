@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Ints
-from monitor.communities.budget import Budget
+from monitor.budget import Budget
 from monitor.communities.cliques import Cliques
 from monitor.communities.links import nested_pairs
 from monitor.records import COMMUNITY_EVENTS

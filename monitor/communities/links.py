@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Ids, Ints
+from monitor.budget import LENGTH, STEPS_LEFT, Budget, Output
 from monitor.communities.bits import widen
-from monitor.communities.budget import LENGTH, LINK_STEPS, STEPS_LEFT, Budget, Output
 from monitor.communities.cliques import Cliques
 from monitor.communities.grouping import group
+from monitor.communities.prices import LINK_STEPS
 from monitor.jit import helper, kernel
 
 _SCRAMBLER = np.int32(0x45D9F3B)

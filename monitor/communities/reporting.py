@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Ints
-from monitor.communities.budget import NAME_STEPS, RECORD_STEPS, Budget
+from monitor.budget import Budget
 from monitor.communities.events import NO_EVENT, SPLIT, Transition
+from monitor.communities.prices import NAME_STEPS, RECORD_STEPS
 from monitor.communities.roster import Roster, hexadecimal
 from monitor.records import COMMUNITY_EVENTS, Community, CommunityEvent, Relative, Span
 from monitor.texts import Texts

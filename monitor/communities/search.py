@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Ids, Ints
+from monitor.budget import LENGTH, STEPS_LEFT, Output
 from monitor.communities.bits import count_bits
-from monitor.communities.budget import CLIQUE_STEPS, LENGTH, MEMBER_STEPS, STEPS_LEFT, Output
+from monitor.communities.prices import CLIQUE_STEPS, MEMBER_STEPS
 from monitor.jit import helper
 
 # What the search remembers at each depth. The open candidates (P) are a bit set in the words that follow.

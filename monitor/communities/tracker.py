@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.arrays import Bools, Ids, Ints
-from monitor.communities.budget import Budget, OutOfStepsError
+from monitor.budget import Budget, OutOfStepsError
 from monitor.communities.census import Census, Difference
 from monitor.communities.counts import CountBaseline
 from monitor.communities.delay import Delay

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from monitor.communities.budget import Budget
+from monitor.budget import Budget
 from monitor.communities.census import Census
 from monitor.communities.edges import adjacency
 from monitor.communities.links import nested_pairs
