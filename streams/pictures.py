@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from monitor.errors import InputError
 from monitor.records import Picture
 from streams.terminal import printable
 
@@ -22,40 +24,57 @@ def svg_of(pictures: Sequence[Picture]) -> bytes:
     side = 560 if any(len(panel.points) > 8 for panel in panels) else 260
     columns = min(len(panels), 2 if side > 260 else 3) or 1
     width, height = columns * (side + _LEGEND_WIDTH), (math.ceil(len(panels) / columns) or 1) * side
-    root = Element("svg", xmlns="http://www.w3.org/2000/svg", style="font: 12px sans-serif")
-    root.attrib |= {"width": str(width), "height": str(height), "viewBox": f"0 0 {width} {height}"}
-    _add(root, "rect", width=width, height=height, fill="white")
+    root = new_svg(width, height)
     groups = dict.fromkeys(point.group for panel in panels for point in panel.points)
     colour_of = {group: _COLOURS[place % len(_COLOURS)] for place, group in enumerate(groups)}
     for place, panel in enumerate(panels):
         row, column = divmod(place, columns)
-        frame = _add(root, "g", transform=f"translate({column * (side + _LEGEND_WIDTH)} {row * side})")
+        frame = add_element(root, "g", transform=f"translate({column * (side + _LEGEND_WIDTH)} {row * side})")
         _draw(frame, panel, side, colour_of)
     if not panels:
-        _add(root, "text", "Nothing was found.", x=16, y=24)
+        add_element(root, "text", "Nothing was found.", x=16, y=24)
     drawing: bytes = tostring(root, encoding="utf-8")
     return drawing
 
 
 def _draw(frame: Element, picture: Picture, side: int, colour_of: dict[str, str]) -> None:
-    _add(frame, "text", picture.caption, x=16, y=24, font_weight="bold")
+    add_element(frame, "text", picture.caption, x=16, y=24, font_weight="bold")
     scale = side - 2 * _MARGIN
     spots = [(_MARGIN + point.x * scale, _MARGIN + point.y * scale) for point in picture.points]
     for one, other in picture.links:
         (x1, y1), (x2, y2) = spots[one], spots[other]
-        _add(frame, "line", x1=x1, y1=y1, x2=x2, y2=y2, stroke="#bbb")
+        add_element(frame, "line", x1=x1, y1=y1, x2=x2, y2=y2, stroke="#bbb")
     for point, (x, y) in zip(picture.points, spots, strict=True):
-        dot = _add(frame, "circle", cx=x, cy=y, r=5, fill=colour_of[point.group], fill_opacity=0.8)
-        _add(dot, "title", f"{point.label} ({point.group})")
+        dot = add_element(frame, "circle", cx=x, cy=y, r=5, fill=colour_of[point.group], fill_opacity=0.8)
+        add_element(dot, "title", f"{point.label} ({point.group})")
         if len(spots) <= _MOST_LABELLED:
-            _add(frame, "text", point.label[:24], x=x, y=y - 9, text_anchor="middle", font_size=11)
+            add_element(frame, "text", point.label[:24], x=x, y=y - 9, text_anchor="middle", font_size=11)
     groups = list(dict.fromkeys(point.group for point in picture.points))
     for place, group in enumerate(groups[:_MOST_IN_LEGEND]):
-        _add(frame, "circle", cx=side, cy=_MARGIN + 18 * place, r=5, fill=colour_of[group])
-        _add(frame, "text", group[:20], x=side + 12, y=_MARGIN + 18 * place + 4)
+        add_element(frame, "circle", cx=side, cy=_MARGIN + 18 * place, r=5, fill=colour_of[group])
+        add_element(frame, "text", group[:20], x=side + 12, y=_MARGIN + 18 * place + 4)
 
 
-def _add(parent: Element, tag: str, text: str = "", **attributes: str | float) -> Element:
+def check_svg_path(path: Path | None) -> None:
+    if path and (path.suffix.lower() != ".svg" or not path.parent.is_dir()):
+        raise InputError(f"--plot: {path} is not the name of an .svg file in a folder that exists")
+
+
+def write_svg(path: Path, drawing: bytes) -> None:
+    try:
+        path.write_bytes(drawing)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def new_svg(width: int, height: int) -> Element:
+    root = Element("svg", xmlns="http://www.w3.org/2000/svg", style="font: 12px sans-serif")
+    root.attrib |= {"width": str(width), "height": str(height), "viewBox": f"0 0 {width} {height}"}
+    add_element(root, "rect", width=width, height=height, fill="white")
+    return root
+
+
+def add_element(parent: Element, tag: str, text: str = "", **attributes: str | float) -> Element:
     spelled = {
         name.replace("_", "-"): value if isinstance(value, str) else f"{value:.5g}"
         for name, value in attributes.items()

@@ -130,3 +130,6 @@ def _pictures(similarity: Floats, clusters: list[Ints], names: list[str]) -> Ite
             for (row, rank), (x, y) in zip(shown, spots, strict=True)
         ]
         yield Picture(caption=caption, points=points)
+
+
+DETECTOR = ActiveDetector

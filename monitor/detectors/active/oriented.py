@@ -5,7 +5,6 @@ holds the edges and may be a memory-mapped file; everything else takes constant 
 """
 
 from collections.abc import Callable, Iterable
-from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -37,7 +36,7 @@ def orient(
     vertex_count: int,
     *,
     directed: bool,
-    allocate: Callable[[int], Ids] = partial(np.empty, dtype=np.int32),
+    allocate: Callable[[int], Ids] = lambda count: np.empty(count, np.int32),
     stretch: int = 2**62,
 ) -> Oriented:
     """Drops repeats and self-loops. Each pass over the edges writes to about `stretch` entries."""

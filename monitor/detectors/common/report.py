@@ -25,15 +25,17 @@ class Report:
         self, kind: str, rank: int, members: Collection[str], *, ordered: bool = False
     ) -> dict[str, Any]:
         """Kind and rank tell a run's findings apart. Members are sorted by name unless they are `ordered`."""
-        limit = self.max_members or len(members)
-        return {
-            **self.span.header("finding", self.detector, kind, rank),
-            "detector": self.detector,
-            "kind": kind,
-            "rank": rank,
-            "members": list(members)[:limit] if ordered else heapq.nsmallest(limit, members),
-            "member_count": len(members),
-        }
+        header = self.span.header("finding", self.detector, kind, rank)
+        return (
+            header
+            | {"detector": self.detector, "kind": kind, "rank": rank}
+            | self.members(members, ordered=ordered)
+        )
+
+    def members(self, names: Collection[str], *, ordered: bool = False) -> dict[str, Any]:
+        limit = self.max_members or len(names)
+        listed = list(names)[:limit] if ordered else heapq.nsmallest(limit, names)
+        return {"members": listed, "member_count": len(names)}
 
     def notice(self, kind: str, summary: str) -> Finding:
         """Says that a run was cut short, failed or was skipped; `kind` is one of `NOTICES`."""

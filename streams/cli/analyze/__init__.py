@@ -6,6 +6,7 @@ import click
 
 _COMMANDS = {
     "active": "streams.cli.analyze.active:active",
+    "regions": "streams.cli.analyze.regions:regions",
     "trends": "streams.cli.analyze.trends:trends",
     "contrast": "streams.cli.analyze.contrast:contrast",
 }

@@ -12,6 +12,7 @@ import click
 from monitor.detectors.registry import detector_module
 from monitor.errors import InputError
 from streams.cli.options import Command, configured, flags_of, with_options
+from streams.pictures import check_svg_path, svg_of, write_svg
 from streams.readers.options import ReadOptions
 from streams.terminal import printable, say
 
@@ -38,8 +39,6 @@ class Printer:
         nothing: str = "nothing was found",
         in_words: Callable[[list["Finding"]], Iterable[str]] = lambda findings: map(describe, findings),
     ) -> None:
-        from streams.pictures import svg_of
-
         findings = list(findings)
         for line in (finding.to_json() for finding in findings) if self.as_json else in_words(findings):
             click.echo(line)
@@ -48,10 +47,7 @@ class Printer:
         if any(finding.incomplete for finding in findings):
             say("the search was cut short, so there may be more or better; raise --budget")
         if self.plot:
-            try:
-                self.plot.write_bytes(svg_of([finding.picture for finding in findings if finding.picture]))
-            except OSError as error:
-                raise InputError(f"cannot write {self.plot}: {error.strerror}") from None
+            write_svg(self.plot, svg_of([finding.picture for finding in findings if finding.picture]))
 
 
 def describe(finding: "Finding") -> str:
@@ -77,8 +73,7 @@ def analysis_options(detector: str, without: Collection[str] = ()) -> Callable[[
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def run(as_json: bool, plot: Path | None, **arguments: Any) -> None:
-            if plot and (plot.suffix.lower() != ".svg" or not plot.parent.is_dir()):
-                raise InputError(f"--plot: {plot} is not the name of an .svg file in a folder that exists")
+            check_svg_path(plot)
             stored = configured(click.get_current_context().params["config"])["detector_options"]
             values = {key: value for key, value in stored.get(detector, {}).items() if key not in left_out}
             for name in group.hints().keys() - left_out:

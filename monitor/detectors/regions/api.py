@@ -1,0 +1,114 @@
+"""Significant regions as a plain function."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from monitor.arrays import Floats
+from monitor.budget import Budget
+from monitor.detectors.common.report import Report
+from monitor.detectors.regions.findings import findings_of
+from monitor.detectors.regions.models import Cases, Labels, Model, Scores, Values
+from monitor.detectors.regions.options import LARGEST_NUMBER, RegionOptions
+from monitor.errors import InputError
+from monitor.graph.building import induced, name_order, snapshot_of
+from monitor.graph.snapshot import Snapshot
+from monitor.records import Finding
+
+
+def significant_regions(
+    graph: Any,
+    *,
+    labels: Any = None,
+    scores: Any = None,
+    values: Any = None,
+    cases: Any = None,
+    population: Any = None,
+    names: Sequence[str | int] | None = None,
+    columns: Sequence[str] | None = None,
+    **options: Any,
+) -> list[Finding]:
+    """The disjoint connected sets with the largest chi-square in a scipy sparse matrix or an edge list.
+
+    Give discrete `labels`, z-`scores`, raw `values`, or `cases` with `population`. Each is a mapping by
+    vertex, or a sequence in the order of `names`, which by default are 0, 1, 2 and so on. A vertex may have
+    several scores or values, which `columns` names. `options` are the fields of `RegionOptions`.
+    """
+    chosen = RegionOptions.from_mapping(options)
+    offered = {"labels": labels, "scores": scores, "values": values, "cases": cases, "population": population}
+    given = {kind: data for kind, data in offered.items() if data is not None}
+    if list(given) not in (["labels"], ["scores"], ["values"], ["cases", "population"]):
+        raise InputError("give one of labels, scores, values, or cases with population")
+    if chosen.shares and labels is None:
+        raise InputError("--shares goes with labels")
+    if chosen.tail != "auto" and labels is not None:
+        raise InputError("--tail goes with numbers, not with labels")
+
+    first = next(iter(given.values()))
+    if names is None and not sparse.issparse(graph):
+        names = list(first) if isinstance(first, Mapping) else range(len(first))
+    snapshot = snapshot_of(graph, directed=False, names=names)
+    order = name_order(snapshot.names)
+    by_name = {kind: _by_vertex(kind, data, snapshot)[order] for kind, data in given.items()}
+    snapshot, report = induced(snapshot, order), Report("regions")
+    model = _model(by_name, snapshot, columns, chosen)
+    return report.collected(
+        findings_of(snapshot, model, chosen, Budget(chosen.budget), report), chosen.budget
+    )
+
+
+def _by_vertex(kind: str, data: Any, graph: Snapshot) -> Any:
+    if isinstance(data, Mapping):
+        known = {str(name): value for name, value in data.items()}
+        try:
+            data = [known[name] for name in graph.names]
+        except KeyError as error:
+            raise InputError(f"{kind}: the vertex {error.args[0]!r:.80} has none") from None
+    if len(data) < graph.vertex_count:
+        raise InputError(f"{kind}: the vertex {graph.names[len(data)]!r:.80} has none")
+    if len(data) > graph.vertex_count:
+        raise InputError(f"{kind}: there are {len(data):,}, for {graph.vertex_count:,} vertices")
+    if kind == "labels":
+        return np.array(list(map(str, data)), np.dtypes.StringDType())
+    try:
+        numbers = np.array(data, np.float64).reshape(len(data), -1) if len(data) else np.zeros((0, 1))
+    except (TypeError, ValueError):
+        raise InputError(f"{kind}: every vertex needs equally many numbers") from None
+    _refuse(
+        graph, ~(np.abs(numbers) <= LARGEST_NUMBER).all(axis=1), f"{kind} beyond ±{LARGEST_NUMBER:g}, or NaN"
+    )
+    if not numbers.shape[1] or (numbers.shape[1] > 1 and kind in ("cases", "population")):
+        raise InputError(f"{kind}: a vertex cannot have {numbers.shape[1]} numbers")
+    return numbers
+
+
+def _model(
+    data: dict[str, Any], graph: Snapshot, columns: Sequence[str] | None, options: RegionOptions
+) -> Model:
+    if "labels" in data:
+        distinct, codes = np.unique(data["labels"], return_inverse=True)
+        return Labels(codes, distinct.tolist(), options.share_of())
+    if "cases" in data:
+        cases, population = data["cases"][:, 0], data["population"][:, 0]
+        _refuse(graph, (cases < 0) | (population < 0), "a negative number of cases or population")
+        _refuse(graph, (cases > 0) & (population == 0), "cases but no population")
+        return Cases(cases, population, options.tail)
+    ((kind, numbers),) = data.items()
+    columns = _column_names(kind, numbers) if columns is None else columns
+    if not len(columns) == len(set(columns)) == numbers.shape[1]:
+        raise InputError(f"columns must be {numbers.shape[1]} different names")
+    if kind == "scores":
+        return Scores(numbers, columns, options.tail)
+    return Values(numbers, columns, options.tail, graph, options.weighted)
+
+
+def _column_names(kind: str, numbers: Floats) -> list[str]:
+    width = numbers.shape[1]
+    return [kind] if width == 1 else [f"{kind} {number}" for number in range(1, width + 1)]
+
+
+def _refuse(graph: Snapshot, is_bad: Any, fault: str) -> None:
+    if is_bad.any():
+        raise InputError(f"the vertex {graph.names[int(is_bad.argmax())]!r:.80} has {fault}")

@@ -1,0 +1,170 @@
+"""Significant regions on a stream, and when one is worth an alert.
+
+Shuffling alone would alert all the time: an extra edge raises the scores at both its ends, and a department
+is connected in every window. So a region must also stand out from the best regions of the windows before it.
+Those travel with the job as sketches, which are small and have no names.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.arrays import Floats, Ids, Ints
+from monitor.detectors.common.base import Detector, Task, WindowView
+from monitor.detectors.regions.findings import findings_of, shuffled_maxima, subject
+from monitor.detectors.regions.labelling import NEGLIGIBLE
+from monitor.detectors.regions.models import Labels, Model, Scores
+from monitor.detectors.regions.options import RegionOptions
+from monitor.detectors.regions.search import largest_chi_square, top_regions
+from monitor.graph.building import induced, name_order, undirected_rows
+from monitor.graph.rows import Rows
+from monitor.graph.snapshot import Snapshot
+from monitor.records import Alert, Evidence, Record
+from monitor.scan.baseline import baseline_of
+from monitor.settings import Settings
+from monitor.state import State
+
+# Without a limit, the best region of mere noise is a quarter of the graph, and hides any real one.
+_DEFAULT_SIZE = 50
+_SKETCH_VERTICES, _SKETCH_EDGES = 2000, 50_000
+_LOUDEST = 4.0  # in a sketch; a vertex that stands out alone is the scan statistic's to report
+_SHUFFLES = 19
+_UNLABELLED = -1
+
+
+class RegionDetector(Detector[RegionOptions]):
+    def __init__(self, options: RegionOptions, settings: Settings) -> None:
+        super().__init__(options, settings)
+        self._stat = "labels" if options.labels else options.stat_in(settings)
+        self._labels = sorted(set(options.labels.values()))
+        self._code_of = {label: code for code, label in enumerate(self._labels)}
+        self._codes = np.zeros(0, np.int32)  # by vertex, as far as they have been looked up
+        self._sketches: deque[State] = deque(maxlen=options.history + 1)
+        self._latest: State | None = None
+
+    def observe(self, view: WindowView) -> None:
+        self._latest = None
+        if view.in_gap or not (self._labels or self._stat in view.standings):
+            return
+        graph = view.snapshot()
+        degrees = np.diff(graph.starts) + np.bincount(graph.targets, minlength=graph.vertex_count)
+        data = self._data(view, graph.vertex_count)
+        vertices = ((degrees > 0) & (data != _UNLABELLED if self._labels else True)).nonzero()[0]
+        if len(vertices):
+            self._latest = {"vertices": vertices, "data": data[vertices]}
+        if len(vertices) and self.options.history:
+            by_tail = {"low": -data, "both": np.abs(data)}.get(self.options.tail, data)
+            kept, rows = _strongest_part(graph, vertices, degrees if self._labels else by_tail)
+            self._sketches.append({**rows._asdict(), "data": data[kept]})
+            self._latest["sketched"] = kept
+
+    def inputs(self, view: WindowView) -> State | None:
+        is_warm = len(self._sketches) == self.options.history + 1
+        sketches = list(self._sketches) if is_warm else []
+        return self._latest and self._latest | {
+            "stat": self._stat,
+            "labels": self._labels,
+            "sketches": sketches,
+        }
+
+    def renumber(self, new_id: Ids) -> None:
+        self._codes = self._codes[new_id[: len(self._codes)] >= 0]
+
+    def relearn(self) -> None:
+        self._sketches.clear()
+
+    def state(self) -> State:
+        return {"stat": self._stat, "labels": self._labels, "sketches": list(self._sketches)}
+
+    def restore(self, state: State) -> None:
+        if (state["stat"], state["labels"]) == (self._stat, self._labels):
+            self._sketches.extend(state["sketches"])
+
+    @staticmethod
+    def find(task: Task[RegionOptions]) -> Iterator[Record]:
+        inputs, options = task.inputs, task.options
+        if not inputs["labels"]:
+            size = _DEFAULT_SIZE if options.max_size is None else options.max_size
+            options = replace(options, max_size=size, tail="high" if options.tail == "auto" else options.tail)
+        order = name_order(task.snapshot.names.take(inputs["vertices"]))
+        graph = induced(task.snapshot, inputs["vertices"][order])
+        model = _model(inputs["data"][order], inputs, options)
+        yield from findings_of(graph, model, options, task.budget, task.report)
+        if inputs["sketches"] and (alert := _alert(replace(task, options=options))):
+            yield alert
+
+    def _data(self, view: WindowView, count: int) -> Floats | Ids:
+        if not self._labels:
+            z = view.standings[self._stat].z[:count]
+            return np.pad(z, (0, count - len(z)))
+        newcomers = view.names.take(np.arange(len(self._codes), count))
+        codes = [self._code_of.get(self.options.labels.get(name, ""), _UNLABELLED) for name in newcomers]
+        self._codes = np.append(self._codes, np.array(codes, np.int32))
+        return self._codes[:count]
+
+
+def _strongest_part(graph: Snapshot, vertices: Ints, strength: Floats | Ints) -> tuple[Ints, Rows]:
+    """As many of `vertices` as a sketch holds, in order of name, and the edges among them."""
+    room = _SKETCH_VERTICES
+    while True:
+        if len(vertices) > room:
+            vertices = vertices[strength[vertices] > np.partition(strength[vertices], -room - 1)[-room - 1]]
+        vertices = vertices[name_order(graph.names.take(vertices))]
+        part = induced(graph, vertices)
+        if len(part.targets) <= _SKETCH_EDGES:
+            return vertices, undirected_rows(part)
+        room = len(vertices) // 2
+
+
+def _model(data: Floats | Ids, inputs: State, options: RegionOptions) -> Model:
+    if inputs["labels"]:
+        return Labels(data.astype(np.int32), inputs["labels"], options.share_of())
+    return Scores(data.astype(np.float64)[:, None], [inputs["stat"]], options.tail)
+
+
+def _alert(task: Task[RegionOptions]) -> Alert | None:
+    """Most windows are beaten by an earlier one within a few searches, and the tests end there."""
+    inputs, options, budget = task.inputs, task.options, task.budget
+
+    def opened(sketch: State) -> tuple[Rows, Model]:
+        data = sketch["data"] if inputs["labels"] else sketch["data"].clip(-_LOUDEST, _LOUDEST)
+        return Rows(sketch["starts"], sketch["targets"]), _model(data, inputs, options)
+
+    rows, model = opened(inputs["sketches"][-1])
+    regions, _ = top_regions(rows, model.labelling, 1, options.max_size or 0, budget)
+    budget.spend(0)  # raises if that search was cut short
+    if not regions:
+        return None
+    chi_square, vertices = regions[0]
+    earlier = []
+    for past_rows, past in map(opened, reversed(inputs["sketches"][:-1])):
+        earlier.append(largest_chi_square(past_rows, past.labelling, options.max_size or 0, budget))
+        if earlier[-1] >= chi_square:
+            return None
+    usual, sd = baseline_of(earlier)
+    score = (chi_square - usual) / sd
+    by_chance = shuffled_maxima(rows, model, _SHUFFLES, options, budget)
+    if score <= options.threshold or any(other >= chi_square * (1 - NEGLIGIBLE) for other in by_chance):
+        return None
+    span, stat = task.report.span, inputs["stat"]
+    return Alert(
+        **span.header("alert", "regions"),
+        **task.report.members(list(task.snapshot.names.take(inputs["sketched"][vertices]))),
+        detector="regions",
+        phase="final",
+        time=span.end,
+        center=None,
+        score=score,
+        threshold=options.threshold,
+        stats=[stat],
+        evidence=[Evidence(stat=stat, score=score, observed=chi_square, expected=usual, sd=sd)],
+        summary=(
+            f"{subject(len(vertices))} {model.describe(vertices)[0]}: a chi-square of {chi_square:,.0f}, "
+            f"where a window's best region usually has {usual:,.0f}."
+        ),
+    )
+
+
+DETECTOR = RegionDetector

@@ -1,0 +1,54 @@
+"""`edgewatch analyze regions`."""
+
+from typing import Any
+
+import click
+
+from monitor.detectors.regions.options import STREAM_ONLY, RegionOptions
+from monitor.errors import InputError
+from streams.cli.analyze.shared import Printer, analysis_options, edges_flag, read_edges
+from streams.readers.options import ReadOptions
+from streams.terminal import say
+
+
+@click.command()
+@edges_flag
+@click.option("--labels", metavar="FILE", help="A table of vertex and a discrete label.")
+@click.option("--scores", metavar="FILE", help="A table of vertex and one or more z-scores.")
+@click.option(
+    "--values", metavar="FILE", help="A table of vertex and numbers to score against its neighbours'."
+)
+@click.option("--cases", metavar="FILE", help="A table of vertex, cases and population.")
+@click.option("--use", metavar="NAME,...", default="", help="The table's columns to read.  [default: all]")
+@analysis_options("regions", without=STREAM_ONLY)
+def regions(
+    *,
+    edges: str,
+    use: str,
+    options: RegionOptions,
+    reading: ReadOptions,
+    printer: Printer,
+    **tables: str | None,
+) -> None:
+    """Find the connected regions whose labels or numbers are least likely by chance."""
+    from monitor.detectors.regions.api import significant_regions
+    from streams.readers.vertex_tables import VertexTable
+
+    given = [(kind, path) for kind, path in tables.items() if path is not None]
+    if len(given) != 1:
+        raise InputError("give one table: --labels, --scores, --values or --cases")
+    kind, path = given[0]
+    table = VertexTable(path, reading, [name.strip() for name in use.split(",") if name.strip()])
+    data: dict[str, Any]
+    if kind == "cases":
+        data = dict(zip(("cases", "population"), table.cases(), strict=True))
+    else:
+        data = (
+            {kind: table.labels()} if kind == "labels" else {kind: table.numbers(), "columns": table.columns}
+        )
+    graph = read_edges(edges, reading)
+    if unlinked := table.count_unlinked(graph):
+        say(f"{path}: no edge names {unlinked:,} of its {len(table.vertices):,} vertices; they stand alone")
+    chosen = {name: value for name, value in vars(options).items() if name not in STREAM_ONLY}
+    found = significant_regions(graph, names=table.vertices, **data, **chosen)
+    printer.show(found, "no region differs from what is expected")
