@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from monitor.events import DEFAULT_GRAPH
 from monitor.records import INPUT_LIMIT, Record, Rejected, stable_id
 from streams.kafka.cluster import LARGEST_RESULT_BYTES
 from streams.readers.results import Rejection
@@ -15,18 +14,7 @@ def as_records(source: str, rejections: Iterable[tuple[int, Rejection]]) -> list
     records = []
     for offset, rejection in rejections:
         counts[offset] += 1
-        records.append(
-            Rejected(
-                id=stable_id("rejected", source, offset, counts[offset]),
-                graph=DEFAULT_GRAPH,
-                start=None,
-                end=None,
-                reason=rejection.reason,
-                message=rejection.message,
-                source=rejection.where,
-                input=rejection.input[:INPUT_LIMIT],
-            )
-        )
+        records.append(rejection.as_record(source, offset, counts[offset]))
     return records
 
 

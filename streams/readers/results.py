@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from monitor.events import EdgeBatch
+from monitor.events import DEFAULT_GRAPH, EdgeBatch
+from monitor.records import INPUT_LIMIT, Rejected, stable_id
 
 MALFORMED = "malformed"
 FUTURE = "future"
@@ -22,6 +23,19 @@ class Rejection(NamedTuple):
     @property
     def where(self) -> str:
         return f"{self.source} {self.position}"
+
+    def as_record(self, *identity: object) -> Rejected:
+        """Input that gave no event has no window, and counts under the default graph."""
+        return Rejected(
+            id=stable_id("rejected", *identity),
+            graph=DEFAULT_GRAPH,
+            start=None,
+            end=None,
+            reason=self.reason,
+            message=self.message,
+            source=self.where,
+            input=self.input[:INPUT_LIMIT],
+        )
 
 
 class Decoded(NamedTuple):
