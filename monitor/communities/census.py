@@ -15,10 +15,10 @@ from monitor.communities.listing import list_cliques
 from monitor.communities.updating import changed_edges, update_cliques
 from monitor.state import State
 
-# An update gives way to a fresh listing once it has cost about as much as one.
+# An update gives way to a fresh listing when it has cost, or is likely to cost, about as much as one.
 _UPDATE_STEPS_PER_EDGE = 64
 _LEAST_UPDATE_STEPS = 100_000
-_LEAST_STEPS_PER_CHANGE = 256
+_USUAL_STEPS_PER_CHANGE = 1000
 
 
 class Difference(NamedTuple):
@@ -74,7 +74,7 @@ class Census:
         lost, gained = changed_edges(before, edges)
         if not len(lost) + len(gained):
             return Difference(np.zeros(self.cliques.total, np.bool_), Cliques.none())
-        budget.require(_LEAST_STEPS_PER_CHANGE * (len(lost) + len(gained)))
+        budget.require(_USUAL_STEPS_PER_CHANGE * (len(lost) + len(gained)))
         graph = adjacency(edges, vertex_count)
         return Difference(*update_cliques(self.cliques, graph, lost, gained, min_size, budget))
 

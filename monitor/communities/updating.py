@@ -7,7 +7,7 @@ gained edge, and so lies among the common neighbours of its ends, or is a piece 
 import numpy as np
 
 from monitor.arrays import Bools, Ints
-from monitor.budget import STEPS_LEFT, Budget, Output
+from monitor.budget import LENGTH, STEPS_LEFT, Budget, Output
 from monitor.communities.bits import widen
 from monitor.communities.cliques import Cliques
 from monitor.communities.edges import Adjacency, degree, ends
@@ -37,16 +37,23 @@ def update_cliques(
     )
     ended = np.zeros(known.total, np.bool_)
 
+    first_piece = 0
+
     def search(output: Output) -> None:
+        nonlocal first_piece
         ended.fill(False)
+        _search_changes(known, ended[:0], graph, gained, work, min_size, output)
+        first_piece = output.tally[LENGTH]
         _find_broken(known, graph, lost, np.zeros(vertex_count, np.int64), ended, output)
-        _search_changes(known, ended, graph, gained, work, min_size, output)
+        _search_changes(known, ended, graph, gained[:0], work, min_size, output)
 
     found = Cliques.unpack(budget.collect(search, room=len(graph.neighbours)))
     if not found.total:
         return ended, found
     is_new = first_equal(found, vertex_count) == np.arange(found.total)
-    budget.collect(lambda output: _keep_maximal(found, graph, is_new, output), room=0)
+    pieces = found.starts.searchsorted(first_piece)  # those around a gained edge are maximal already
+    doubtful = Cliques(found.starts[pieces:], found.members)
+    budget.collect(lambda output: _keep_maximal(doubtful, graph, is_new[pieces:], output), room=0)
     begun = found.where(is_new)
     swallowed, _ = nested_pairs(known, begun, vertex_count, budget)
     ended[swallowed] = True
@@ -72,6 +79,12 @@ def _merge(before: Ints, after: Ints, lost: Ints, gained: Ints) -> tuple[int, in
 
 
 @helper
+def _quieter_first(graph: Adjacency, edge: int) -> tuple[int, int]:
+    low, high = ends(edge)
+    return (low, high) if degree(graph, low) <= degree(graph, high) else (high, low)
+
+
+@helper
 def _are_joined(graph: Adjacency, one: int, other: int) -> bool:
     """By binary search in the shorter row."""
     if degree(graph, one) > degree(graph, other):
@@ -89,10 +102,10 @@ def _are_joined(graph: Adjacency, one: int, other: int) -> bool:
 def _find_broken(
     known: Cliques, graph: Adjacency, lost: Ints, partners: Ints, is_broken: Bools, output: Output
 ) -> None:
-    """`partners[v]` gets bit w % 64 for each lost edge from v up to w, which rules out most pairs at once."""
+    """`partners[v]` gets bit w % 64 for each lost edge whose quieter end is v. That rules out most pairs."""
     for index in range(len(lost)):
-        low, high = ends(lost[index])
-        partners[low] |= np.int64(1) << (high & 63)
+        one, other = _quieter_first(graph, lost[index])
+        partners[one] |= np.int64(1) << (other & 63)
     for clique in range(len(is_broken) if len(lost) else 0):
         start, end = known.starts[clique], known.starts[clique + 1]
         for entry in range(start, end):
@@ -101,7 +114,7 @@ def _find_broken(
                 continue
             for place in range(start, end):
                 other = widen(known.members[place])
-                if partners[one] >> (other & 63) & 1 and other > one:
+                if partners[one] >> (other & 63) & 1 and other != one:
                     output.tally[STEPS_LEFT] -= _LOOKUP_STEPS
                     is_broken[clique] |= not _are_joined(graph, one, other)
             output.tally[STEPS_LEFT] -= end - start
@@ -140,9 +153,7 @@ def _search_changes(
 @helper
 def _gather_common_neighbours(graph: Adjacency, edge: int, work: Workspace, output: Output) -> int:
     """Starts the clique with the edge's ends. Counts every candidate, even those that find no room."""
-    one, other = ends(edge)
-    if degree(graph, one) > degree(graph, other):
-        one, other = other, one
+    one, other = _quieter_first(graph, edge)
     work.stack[0, MEMBER], work.stack[1, MEMBER] = one, other
     output.tally[STEPS_LEFT] -= degree(graph, one) * _LOOKUP_STEPS
     count = 0

@@ -1,6 +1,8 @@
 """Cases small enough to check by eye. Each letter is a person."""
 
-from monitor import Monitor, Settings
+import pytest
+
+from monitor import EdgeBatch, Monitor, Settings
 
 
 def story(days, *groups, **settings):
@@ -70,3 +72,16 @@ def test_a_scan_alert_lists_the_events_around_its_centre(days):
     assert alert.center == "a"
     assert told(alert.community_events) == [("shrunken", "bcd"), ("born", "aef")]
     assert {event.id for event in alert.community_events} < {record.id for record in records}
+
+
+@pytest.mark.parametrize(
+    ("lifetime", "silence", "events"),
+    [("window", 40, ["born"]), ("window", 400, []), ("forever", 40, ["grown"]), ("forever", 400, ["grown"])],
+)
+def test_after_relearning_only_a_lasting_graph_has_a_past(lifetime, silence, events):
+    monitor = Monitor(Settings(window="1d", stats=("psi0",), tau=2, ell=2, lifetime=lifetime))
+    time = [10**9] * 3 + [10**9 + silence * 86_400] * 6
+    records = (
+        monitor.update(EdgeBatch(time=time, src=list("aabaaabbc"), dst=list("bccbcdcdd"))) + monitor.flush()
+    )
+    assert [r.event for r in records if r.type == "community" and r.member_count == 4] == events
