@@ -6,14 +6,16 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from importlib.metadata import version
+from itertools import product
 from typing import Any, NamedTuple
 
 from prometheus_client import CollectorRegistry, Histogram, Info, ProcessCollector, disable_created_metrics
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from monitor.records import COMMUNITY_EVENTS, Record, Rejected
-from monitor.status import APPLIED_OUTCOMES, REJECTED_OUTCOMES, GraphStatus
+from monitor.detectors.registry import detector_names
+from monitor.records import COMMUNITY_EVENTS, NOTICES, Finding, Record, Rejected
+from monitor.status import OUTCOMES, REJECTED_OUTCOMES, GraphStatus
 from monitor.times import SECOND
 from streams.readers.results import REASONS
 
@@ -29,34 +31,52 @@ class _Tally(NamedTuple):
 
     name: str
     help: str
-    record_type: str | None  # None counts every type
+    counts: str | None  # a type of record or a kind of notice; None counts all
     fields: Labels
     known: tuple[Labels, ...]  # present at zero, so that `increase` sees the first record
 
 
+_DETECTORS = tuple(product(detector_names()))
 _TALLIES = (
     _Tally(
         "records",
         "Records reported.",
         None,
         ("type",),
-        (("window",), ("score",), ("gap",), ("alert",), ("community",), ("finding",)),
+        tuple(product(("window", "score", "gap", "alert", "incident", "community", "finding"))),
     ),
     _Tally(
         "alerts",
         "Alerts raised.",
         "alert",
         ("detector", "phase"),
-        (("scan", "early"), ("scan", "final"), ("scan", "withdrawn"), ("communities", "final")),
+        (
+            *product(("scan", "seasonal"), ("early", "final", "withdrawn")),
+            *product(("communities", "regions"), ("final",)),
+        ),
+    ),
+    _Tally(
+        "incidents", "Incidents opened and resolved.", "incident", ("status",), (("open",), ("resolved",))
     ),
     _Tally(
         "community_events",
         "Changes in communities.",
         "community",
         ("event",),
-        tuple((event,) for event in COMMUNITY_EVENTS),
+        tuple(product(COMMUNITY_EVENTS)),
     ),
-    _Tally("findings", "Findings of snapshot detectors.", "finding", ("detector",), ()),
+    _Tally("findings", "Findings of snapshot detectors.", "finding", ("detector",), _DETECTORS),
+    _Tally("detector_failures", "Detector runs that failed.", "failed", ("detector",), _DETECTORS),
+    _Tally(
+        "detector_skips",
+        "Detector runs skipped, the backlog being full.",
+        "skipped",
+        ("detector",),
+        _DETECTORS,
+    ),
+    _Tally(
+        "detector_cutoffs", "Detector runs that ran out of steps.", "incomplete", ("detector",), _DETECTORS
+    ),
 )
 
 
@@ -85,6 +105,7 @@ _GAUGES = (
         lambda graph: {"final": graph.firing, "early": graph.firing_early},
         "phase",
     ),
+    _Gauge("incidents_open", "Incidents that are open.", lambda graph: graph.incidents),
     _Gauge("vertices", "Vertices with a live edge.", lambda graph: graph.vertices),
     _Gauge("edges", "Live edges.", lambda graph: graph.edges),
     _Gauge("remembered_vertices", "Vertices held in memory.", lambda graph: graph.remembered_vertices),
@@ -107,6 +128,7 @@ class Metrics(Collector):
         self._lock = threading.Lock()
         self._statuses: dict[str, GraphStatus] = {}
         self._tallies: dict[str, dict[str, Counter[Labels]]] = {}
+        self._predictions: dict[str, Any] = {}  # by graph, a saved ensemble's latest finding
         self._rejected = Counter(dict.fromkeys((*REASONS, *REJECTED_OUTCOMES, *RECORD_REASONS), 0))
 
         disable_created_metrics()  # type: ignore[no-untyped-call]
@@ -139,18 +161,22 @@ class Metrics(Collector):
                     self._rejected[record.reason] += 1
                     continue
                 counters = self._tallies_of(record.graph)
+                sort = record.kind if isinstance(record, Finding) and record.kind in NOTICES else record.type
+                if isinstance(record, Finding) and record.kind == "prediction":
+                    self._predictions[record.graph] = record
                 for tally in _TALLIES:
-                    if tally.record_type in (None, record.type):
+                    if tally.counts in (None, sort):
                         counters[tally.name][tuple(getattr(record, name) for name in tally.fields)] += 1
 
     def forget(self, graph: str) -> None:
         with self._lock:
             self._statuses.pop(graph, None)
             self._tallies.pop(graph, None)
+            self._predictions.pop(graph, None)
 
     def collect(self) -> list[Metric]:
         with self._lock:
-            return [*self._counters(), *map(self._gauge, _GAUGES)]
+            return [*self._counters(), *map(self._gauge, _GAUGES), *self._phases()]
 
     def _tallies_of(self, graph: str) -> dict[str, Counter[Labels]]:
         if graph not in self._tallies:
@@ -163,7 +189,7 @@ class Metrics(Collector):
         )
         for graph in self._tallies:
             outcomes = self._statuses[graph].outcomes if graph in self._statuses else {}
-            for outcome, count in (dict.fromkeys(APPLIED_OUTCOMES + REJECTED_OUTCOMES, 0) | outcomes).items():
+            for outcome, count in (dict.fromkeys(OUTCOMES, 0) | outcomes).items():
                 events.add_metric((graph, outcome), count)
         yield events
 
@@ -180,6 +206,25 @@ class Metrics(Collector):
                 for labels, count in counters[tally.name].items():
                     family.add_metric((graph, *labels), count)
             yield family
+
+    def _phases(self) -> Iterator[Metric]:
+        """The labels are the saved ensemble's phases, of which there are few."""
+        predicted = GaugeMetricFamily(
+            "edgewatch_predicted_phase",
+            "1 for the phase that the saved ensemble last predicted.",
+            labels=("graph", "phase"),
+        )
+        votes = GaugeMetricFamily(
+            "edgewatch_phase_votes_ratio",
+            "Each phase's share of that prediction's votes.",
+            labels=("graph", "phase"),
+        )
+        for graph, prediction in self._predictions.items():
+            for phase, share in prediction.votes.items():
+                predicted.add_metric((graph, phase), float(phase == prediction.phase))
+                votes.add_metric((graph, phase), share)
+        if self._predictions:
+            yield from (predicted, votes)
 
     def _gauge(self, gauge: _Gauge) -> Metric:
         labels = ("graph", gauge.label) if gauge.label else ("graph",)

@@ -64,6 +64,10 @@ def _run(command: list[str], folder: str | Path) -> None:
         raise SetupError(f"{command[0]} failed:\n{(done.stdout + done.stderr)[-3000:]}")
 
 
+def _endpoints(ports: Mapping[str, int]) -> str:
+    return ",".join(f"{protocol}://{HOST}:{port}" for protocol, port in ports.items())
+
+
 class Broker:
     """A KRaft node that keeps its data in `folder`, and can be stopped and started again."""
 
@@ -73,6 +77,7 @@ class Broker:
         port: int | None = None,
         *,
         listeners: Mapping[str, int] | None = None,
+        advertised: Mapping[str, int] | None = None,
         properties: Mapping[str, object] | None = None,
     ) -> None:
         spare, controller = free_ports(2)
@@ -83,14 +88,13 @@ class Broker:
         self._log = folder / "server.log"
         self._process: subprocess.Popen[bytes] | None = None
         ports = {"PLAINTEXT": self.port, **(listeners or {})}
-        for_clients = ",".join(f"{protocol}://{HOST}:{number}" for protocol, number in ports.items())
         settings = {
             "process.roles": "broker,controller",
             "node.id": 1,
             "controller.quorum.voters": f"1@{HOST}:{controller}",
             "controller.listener.names": "CONTROLLER",
-            "listeners": f"{for_clients},CONTROLLER://{HOST}:{controller}",
-            "advertised.listeners": for_clients,
+            "listeners": _endpoints({**ports, "CONTROLLER": controller}),
+            "advertised.listeners": _endpoints({**ports, **(advertised or {})}),
             "listener.security.protocol.map": ",".join(
                 ["CONTROLLER:PLAINTEXT", *(f"{protocol}:{protocol}" for protocol in ports)]
             ),

@@ -15,6 +15,10 @@ if [ "${1:-}" = bench ]; then
 else
     need git git
     need prometheus prometheus
+    need prometheus-alertmanager prometheus-alertmanager
+    need chromium chromium
+    need fc-list fontconfig
+    need systemd-analyze systemd
 fi
 [ -n "$packages" ] || exit 0
 

@@ -1,5 +1,7 @@
 """`edgewatch run`."""
 
+from contextlib import closing
+
 import click
 
 from monitor.settings import Settings
@@ -31,11 +33,13 @@ def run(
     reading: ReadOptions,
 ) -> None:
     """Monitor the edges topic, as a Kafka worker. Start more to share its partitions."""
+    from streams.detector_process import DetectorProcess
     from streams.kafka.intake import Rules
     from streams.kafka.monitoring import Monitoring
     from streams.kafka.service import Service
 
     service = Service(broker, writing, worker, listen)
     rules = Rules(reading, parse_duration(writing.max_skew), worker.max_record_bytes)
-    work = Monitoring(settings, rules, options, service.metrics)
-    service.run(work.duty(broker.prefix), warm_up=work.warm_up)
+    with closing(DetectorProcess(options.detector_timeout)) as detectors:
+        work = Monitoring(settings, rules, options, service.metrics, detectors)
+        service.run(work.duty(broker.prefix), warm_up=work.warm_up)

@@ -36,18 +36,13 @@ class Cluster:
             "bootstrap_timeout_ms": self._timeout_ms,
             "reconnect_backoff_max_ms": 1000,
         }
-        check_reachable(options, self.settings["ssl_context"])
+        check_reachable(options, self.settings)
         try:
             self._admin = KafkaAdminClient(**self._tuned, request_timeout_ms=self._timeout_ms)
-        except (errors.SaslAuthenticationFailedError, errors.UnsupportedSaslMechanismError):
-            raise ServiceError(
-                f"the broker refused the {options.sasl_mechanism} login of {options.sasl_username!r}; "
-                "check the mechanism, the user name and the password"
-            ) from None
         except errors.KafkaError:
             raise UnreachableError(
-                f"{', '.join(options.broker)} does not answer as a Kafka broker; does it need other "
-                "--tls or --sasl settings?"
+                f"{', '.join(options.broker)} does not answer as a Kafka broker "
+                "(it may need other --tls or --sasl settings)"
             ) from None
 
     def close(self) -> None:

@@ -1,5 +1,6 @@
 """How every Kafka client reaches the brokers, and why it could not."""
 
+import asyncio
 import logging
 import socket
 import ssl
@@ -7,11 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from monitor.errors import InputError
+from monitor.options import blaming
 from streams.addresses import Address
 from streams.errors import ServiceError
 from streams.kafka.options import BrokerOptions
+from streams.small_files import read_text
 
-_CLIENT_LOGGERS = ("kafka", "aiokafka", "faust", "mode", "asyncio")
+# Faust's services log under the module of their class, so its subclasses log under streams.kafka.
+_CLIENT_LOGGERS = ("kafka", "aiokafka", "faust", "mode", "asyncio", "streams.kafka")
 _DIAGNOSIS_SECONDS = 3
 
 
@@ -42,12 +46,15 @@ def client_settings(options: BrokerOptions) -> dict[str, Any]:
     return settings
 
 
-def check_reachable(options: BrokerOptions, context: ssl.SSLContext | None) -> None:
+def check_reachable(options: BrokerOptions, settings: dict[str, Any]) -> None:
     """Raises the plain cause if no broker takes a connection. Clients would only report a time-out."""
     causes = []
     for address in options.addresses():
         try:
-            return _connect(address, context)
+            _connect(address, settings["ssl_context"])
+            if options.sasl_username:
+                asyncio.run(_log_in(address, settings))
+            return
         except ssl.SSLCertVerificationError as error:
             raise ServiceError(
                 f"the certificate of the broker at {address} was refused "
@@ -66,7 +73,34 @@ def _connect(address: Address, context: ssl.SSLContext | None) -> None:
         except ssl.SSLCertVerificationError:
             raise
         except OSError:
-            raise OSError("no TLS handshake; does that port use TLS?") from None
+            raise OSError("no TLS handshake: that port may not use TLS") from None
+
+
+async def _log_in(address: Address, settings: dict[str, Any]) -> None:
+    """Through aiokafka, because kafka-python retries a refused login until it times out."""
+    from aiokafka import errors
+    from aiokafka.conn import AIOKafkaConnection
+
+    link = AIOKafkaConnection(
+        *address,
+        request_timeout_ms=10_000,
+        **{name: value for name, value in settings.items() if name != "bootstrap_servers"},
+    )
+    try:
+        await link.connect()
+    except (
+        errors.SaslAuthenticationFailed,
+        errors.UnsupportedSaslMechanismError,
+        errors.IllegalSaslStateError,
+    ):
+        raise ServiceError(
+            f"the broker at {address} refused the {settings['sasl_mechanism']} login of "
+            f"{settings['sasl_plain_username']!r}; check the mechanism, the user name and the password"
+        ) from None
+    except errors.KafkaError:
+        raise OSError("no answer to a SASL login: that port may need --tls") from None
+    finally:
+        link.close()
 
 
 def _tls_context(options: BrokerOptions) -> ssl.SSLContext | None:
@@ -89,12 +123,7 @@ def _tls_context(options: BrokerOptions) -> ssl.SSLContext | None:
 def _password(options: BrokerOptions) -> str | None:
     if not options.sasl_password_file:
         return options.sasl_password
-    try:
-        password = Path(options.sasl_password_file).read_text("utf-8-sig").rstrip("\r\n")
-    except OSError as error:
-        raise InputError(f"--sasl-password-file: cannot read it: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError("--sasl-password-file: it is not UTF-8 text") from None
-    if not password:
-        raise InputError("--sasl-password-file: it is empty")
-    return password
+    with blaming("sasl_password_file"):
+        if password := read_text(Path(options.sasl_password_file)).rstrip("\r\n"):
+            return password
+        raise InputError("the file is empty")

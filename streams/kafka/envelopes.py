@@ -1,4 +1,4 @@
-"""The records of the edges topic that are not JSON events: packed batches, ticks and flushes.
+"""The records of the edges topic that are not JSON events: packed batches and controls.
 
     0xFF "EW" | version (u8) | header length (u32) | header (JSON) | columns
 
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor import times
+from monitor.allowlist import AllowList
 from monitor.errors import InputError
 from monitor.events import EdgeBatch, Labels
 from monitor.texts import Texts
@@ -81,6 +82,16 @@ class Flush(_Header, kw_only=True, tag="flush"):
     graphs: list[str] | None = None  # None is all of the partition's
 
 
+class Allow(_Header, kw_only=True, tag="allow"):
+    patterns: Annotated[list[Annotated[str, msgspec.Meta(max_length=1024)]], msgspec.Meta(max_length=20_000)]
+
+    def __post_init__(self) -> None:
+        AllowList(self.patterns)  # when decoding, msgspec reports the error as its own
+
+
+Control = Tick | Flush | Allow
+
+
 class Packed(NamedTuple):
     """Its indices are in range and its names are UTF-8. Times, weights and names' lengths are unchecked."""
 
@@ -88,7 +99,7 @@ class Packed(NamedTuple):
     progress: Progress | None
 
 
-_decode_header = msgspec.json.Decoder(_Batch | Tick | Flush).decode
+_decode_header = msgspec.json.Decoder(_Batch | Control).decode
 
 
 def seal(header: _Header, *body: bytes) -> bytes:
@@ -152,7 +163,7 @@ def _compact(labels: Labels) -> Labels:
     return Labels(values, (np.cumsum(used) - 1).astype(np.int32)[labels.codes])
 
 
-def unseal(value: bytes, source: str, offset: int) -> Packed | Tick | Flush:
+def unseal(value: bytes, source: str, offset: int) -> Packed | Control:
     """Raises `InputError` unless the record is whole. Events that name no origin get the record's."""
     if len(value) < _HEAD.size:
         raise InputError("it ends inside its header")
@@ -161,7 +172,7 @@ def unseal(value: bytes, source: str, offset: int) -> Packed | Tick | Flush:
         raise InputError(f"it has format version {version}, and this worker reads version {VERSION}")
     body = _HEAD.size + length
     try:
-        header: _Batch | Tick | Flush = _decode_header(value[_HEAD.size : body])
+        header: _Batch | Control = _decode_header(value[_HEAD.size : body])
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(f"its header is wrong: {error}") from None
     if not isinstance(header, _Batch):

@@ -16,6 +16,7 @@ from streams.kafka.intake import Intake, Rules
 from streams.kafka.jobs import Duty, Result
 from streams.kafka.rejections import as_records
 from streams.kafka.routing import route
+from streams.kafka.store import RunName
 from streams.kafka.topics import EDGES, StateTopics, edges_partitions, topic_name
 from streams.kafka.transactions import Outgoing
 from streams.kafka.worker_metrics import WorkerMetrics
@@ -45,7 +46,9 @@ class Ingesting:
             if topic not in existing:
                 raise InputError(f"there is no topic {topic} to ingest")
 
-    def _start_job(self, cluster: Cluster, partition: TopicPartition, state: State | None) -> "IngestJob":
+    def _start_job(
+        self, cluster: Cluster, partition: TopicPartition, state: State | None, _: object
+    ) -> "IngestJob":
         return IngestJob(self, cluster, partition, state)
 
 
@@ -85,6 +88,15 @@ class IngestJob:
             self._quiet, self._noticed = 0.0, None
             results += self._announce(events, messages[-1].offset + 1, idle=False)
         return results
+
+    def replay(self, messages: Sequence[Message]) -> None:
+        self.process(messages)
+
+    def collect(self, *, is_replaying: bool) -> list[Result]:
+        return []
+
+    def owed(self) -> list[RunName]:
+        return []
 
     def rest(self, seconds: float, position: int) -> list[Outgoing]:
         self._work.behind.pop(self._partition, None)

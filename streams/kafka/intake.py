@@ -15,7 +15,7 @@ from monitor.errors import InputError
 from monitor.events import EdgeBatch
 from monitor.records import Rejected
 from monitor.state import State
-from streams.kafka.envelopes import MAGIC, Flush, Packed, Progress, Tick, unseal
+from streams.kafka.envelopes import MAGIC, Control, Packed, Progress, unseal
 from streams.kafka.group import Message
 from streams.kafka.jobs import label
 from streams.kafka.rejections import as_records
@@ -43,7 +43,7 @@ class Arrival(NamedTuple):
     progress: Progress | None = None
 
 
-Step = Arrival | Rejected | Tick | Flush
+Step = Arrival | Rejected | Control
 
 
 class Intake:

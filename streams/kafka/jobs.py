@@ -9,6 +9,7 @@ from monitor.records import Record
 from monitor.state import State
 from streams.kafka.cluster import Cluster
 from streams.kafka.group import Message
+from streams.kafka.store import RunName
 from streams.kafka.topics import StateTopics
 from streams.kafka.transactions import Outgoing
 
@@ -18,6 +19,15 @@ Result = Record | Outgoing
 class Job(Protocol):
     def process(self, messages: Sequence[Message]) -> Sequence[Result]:
         """What it reports must follow from the messages so far, however they were split into calls."""
+
+    def replay(self, messages: Sequence[Message]) -> None:
+        """For messages whose results are published already."""
+
+    def collect(self, *, is_replaying: bool) -> Sequence[Result]:
+        """Results of work that went on in the background."""
+
+    def owed(self) -> list[RunName]:
+        """The background work whose results `collect` has yet to give."""
 
     def rest(self, seconds: float, position: int) -> Sequence[Outgoing]:
         """Nothing follows `position`, and `seconds` have passed. This must not change `state`."""
@@ -38,8 +48,8 @@ class Duty(NamedTuple):
 
     group: str
     inputs: Mapping[str, StateTopics]
-    # Raises `InputError` if the state does not fit the settings.
-    start_job: Callable[[Cluster, TopicPartition, State | None], Job]
+    # From the saved state and what is owed. Raises `InputError` if the state does not fit the settings.
+    start_job: Callable[[Cluster, TopicPartition, State | None, list[RunName]], Job]
 
 
 def label(partition: TopicPartition) -> str:

@@ -11,13 +11,16 @@ from monitor.events import DEFAULT_GRAPH, EdgeBatch
 from monitor.records import Record, Rejected
 from monitor.settings import Settings
 from monitor.state import State
+from streams.detector_process import DetectorProcess
+from streams.kafka.backlog import Backlog
 from streams.kafka.cluster import Cluster
-from streams.kafka.envelopes import Flush, Tick, seal
+from streams.kafka.envelopes import Allow, Flush, Tick, seal
 from streams.kafka.group import Message
 from streams.kafka.intake import Arrival, Intake, Rules, Step
 from streams.kafka.jobs import Duty, label
 from streams.kafka.options import RunOptions, seconds
 from streams.kafka.reorder import ReorderBuffer
+from streams.kafka.store import RunName
 from streams.kafka.ticks import IdleClock
 from streams.kafka.topics import EDGES, StateTopics, edges_partitions, partition_of
 from streams.kafka.transactions import Outgoing
@@ -29,6 +32,7 @@ class Monitoring(NamedTuple):
     rules: Rules
     options: RunOptions
     metrics: WorkerMetrics
+    detectors: DetectorProcess
 
     def duty(self, prefix: str) -> Duty:
         return Duty(prefix, {f"{prefix}.{EDGES}": StateTopics.named(prefix)}, self._start_job)
@@ -37,19 +41,25 @@ class Monitoring(NamedTuple):
         self.rules.warm_up()
         warm_up(self.settings)
 
-    def _start_job(self, cluster: Cluster, partition: TopicPartition, state: State | None) -> "MonitorJob":
-        return MonitorJob(self, partition, edges_partitions(cluster), state)
+    def _start_job(
+        self, cluster: Cluster, partition: TopicPartition, state: State | None, owed: list[RunName]
+    ) -> "MonitorJob":
+        return MonitorJob(self, partition, edges_partitions(cluster), state or {}, owed)
 
 
 class MonitorJob:
     def __init__(
-        self, work: Monitoring, partition: TopicPartition, partitions: int, state: State | None
+        self, work: Monitoring, partition: TopicPartition, partitions: int, saved: State, owed: list[RunName]
     ) -> None:
-        saved = state or {}
         self._work = work
         self._partition = partition
         self._keyed = partitions > 1
-        self._monitor = Monitor.restore(work.settings, saved["monitor"]) if saved else Monitor(work.settings)
+        self._is_replaying = False
+        self._backlog = Backlog(work.detectors, work.options, work.metrics, owed)
+        if saved:
+            self._monitor = Monitor.restore(work.settings, saved["monitor"], dispatch=self._dispatch)
+        else:
+            self._monitor = Monitor(work.settings, dispatch=self._dispatch)
         self._intake = Intake(partition, work.rules, saved.get("decoder"))
         self._reorder = ReorderBuffer(work.options.max_held_events, saved.get("reorder"))
         self._clock = IdleClock(seconds(work.options.tick_after), saved.get("last_offsets"))
@@ -60,6 +70,8 @@ class MonitorJob:
         self._expected = {graph for graph in named if partition_of(graph, partitions) == partition.partition}
         for graph in self._expected:
             work.metrics.monitor.expect(graph)
+        for run in saved.get("backlog", ()):
+            self._backlog.add_if_owed(run)
 
     def state(self) -> State:
         return {
@@ -68,11 +80,23 @@ class MonitorJob:
             "reorder": self._reorder.state(),
             "last_offsets": self._clock.state(),
             "ingested": sorted(self._ingested),
+            "backlog": self._backlog.state(),
         }
 
     def process(self, messages: Sequence[Message]) -> list[Record]:
         steps = self._intake.steps(messages, keyed=self._keyed)
         return [record for step in steps for record in self._apply(step)]
+
+    def replay(self, messages: Sequence[Message]) -> None:
+        self._is_replaying = True
+        self.process(messages)
+        self._is_replaying = False
+
+    def collect(self, *, is_replaying: bool) -> list[Record]:
+        return self._backlog.collect(is_replaying=is_replaying)
+
+    def owed(self) -> list[RunName]:
+        return self._backlog.owed()
 
     def rest(self, seconds: float, position: int) -> list[Outgoing]:
         tick = self._clock.rest(seconds, position) if self._work.options.ticks else None
@@ -89,13 +113,21 @@ class MonitorJob:
         while self._unreported:
             graph = self._unreported.pop()
             metrics.monitor.observe(graph, self._monitor.status(graph))
-        metrics.held.labels(label(self._partition)).set(self._reorder.events)
+        partition = label(self._partition)
+        metrics.backlog_runs.labels(partition).set(len(self._backlog))
+        metrics.backlog_bytes.labels(partition).set(self._backlog.bytes)
+        metrics.allowed.labels(partition).set(len(self._monitor.allowed))
+        metrics.held.labels(partition).set(self._reorder.events)
         metrics.released_early.inc(self._reorder.released_early)
         self._reorder.released_early = 0
 
     def close(self) -> None:
+        self._backlog.close()
         for graph in self._graphs | self._expected:
             self._work.metrics.monitor.forget(graph)
+
+    def _dispatch(self, run: State) -> list[Record]:
+        return self._backlog.add_if_owed(run) if self._is_replaying else self._backlog.add(run)
 
     def _apply(self, step: Step) -> Iterable[Record]:
         match step:
@@ -105,6 +137,9 @@ class MonitorJob:
                 return self._tick(step)
             case Flush():
                 return self._flush(step)
+            case Allow():
+                self._monitor.allow(step.patterns)
+                return []
             case Arrival():
                 return self._arrive(step)
 

@@ -121,9 +121,14 @@ class RunOptions(Options):
     max_held_events: Annotated[
         int, about("Most events of a partition that wait for a lagging source of ingest.", ge=1)
     ] = 10_000_000
+    max_backlog_runs: Annotated[
+        int, about("Most detector runs that a partition queues; further ones are skipped.", ge=1, le=10_000)
+    ] = 1000
+    max_backlog_mb: Annotated[int, about("Most memory in those runs' snapshots.", ge=1)] = 512
+    detector_timeout: Annotated[str, about("A detector run that takes longer has failed.")] = "1h"
 
     def check(self) -> None:
-        _check_timers(self, "tick_after")
+        _check_timers(self, "tick_after", "detector_timeout")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,11 +23,13 @@ from streams.kafka.group import Cursor, Fetch
 from streams.kafka.jobs import Duty, Job, Result, label
 from streams.kafka.options import WorkerOptions, WriteOptions, seconds
 from streams.kafka.rejections import oversized_result
-from streams.kafka.store import Store
+from streams.kafka.store import Published, Store
 from streams.kafka.topics import TOPIC_OF_TYPE, create_state_topics, topic_name
 from streams.kafka.transactions import Outgoing, in_background
 from streams.kafka.worker_metrics import WorkerMetrics
 from streams.terminal import say
+
+CHECKPOINT_VERSION = 1  # of what workers keep around the engine's state
 
 _PUBLISH_SECONDS = 0.25  # under a backlog, results wait this long to share a transaction
 _REPORT_SECONDS = 0.25
@@ -91,9 +93,11 @@ class Partition:
 
     def _process(self, fetch: Fetch) -> None:
         if fetch.messages:
-            seen = bisect_left(fetch.messages, self._store.published, key=lambda message: message.offset)
+            seen = bisect_left(
+                fetch.messages, self._store.published.offset, key=lambda message: message.offset
+            )
             with self._around.metrics.monitor.processing.time():
-                self._job.process(fetch.messages[:seen])
+                self._job.replay(fetch.messages[:seen])
                 self._unpublished += self._job.process(fetch.messages[seen:])
             self._around.metrics.consumed(self._partition, len(fetch.messages))
         self.position = fetch.end
@@ -116,15 +120,18 @@ class Partition:
             self._report_at = _next_time(started, _REPORT_SECONDS)
 
     def _publish(self) -> None:
-        if not self._unpublished:
+        before = self._store.published
+        results = [*self._unpublished, *self._job.collect(is_replaying=self.position < before.offset)]
+        after = Published(offset=max(self.position, before.offset), owed=self._job.owed())
+        if not results and after.owed == before.owed:
             return
-        results, self._unpublished = self._unpublished, []
+        self._unpublished = []
         records: list[Record] = []
         messages = [
             self._encode(result, records) if isinstance(result, Record) else result for result in results
         ]
         with self._around.metrics.publishing.time():
-            self._store.publish(messages, max(self.position, self._store.published))
+            self._store.publish(messages, after)
         self._publish_at = time.monotonic() + _PUBLISH_SECONDS
         self._around.on_published(records)
 
@@ -140,7 +147,7 @@ class Partition:
     def _start_saving(self) -> None:
         self._publish()
         started = time.monotonic()
-        state = {"topic_id": self._topic_id, "offset": self.position, "job": self._job.state()}
+        state = checkpoint_of(self._job, self.position, self._topic_id)
 
         def save(offset: int = self.position) -> None:
             size = self._store.save(state)
@@ -162,9 +169,7 @@ class Partition:
         checkpoint = None
         try:
             checkpoint = self._newest_whole_checkpoint(can_rebuild=first == 0)
-            self._job: Job = self._around.duty.start_job(
-                cluster, self._partition, checkpoint and checkpoint["job"]
-            )
+            self._job: Job = self._start_job(checkpoint and checkpoint["job"])
         except InputError as error:
             if not self._around.options.relearn_if_unfit:
                 raise InputError(
@@ -172,8 +177,8 @@ class Partition:
                     "warm-up with --relearn-if-unfit, or start afresh under another --prefix"
                 ) from None
             say(f"{name}: starting a new warm-up, because the checkpoint cannot be used: {error}")
-            self._job = self._around.duty.start_job(cluster, self._partition, None)
-            self.position = max(self._store.published, checkpoint["offset"] if checkpoint else first)
+            self._job = self._start_job(None)
+            self.position = max(self._store.published.offset, checkpoint["offset"] if checkpoint else first)
             is_saved = False
         else:
             self.position = self._checkpointed = checkpoint["offset"] if checkpoint else first
@@ -186,15 +191,21 @@ class Partition:
             self._finish_saving()
         say(f"{name}: {'resuming' if is_saved else 'starting'} at offset {self.position}")
 
+    def _start_job(self, state: State | None) -> Job:
+        around = self._around
+        return around.duty.start_job(around.cluster, self._partition, state, self._store.published.owed)
+
     def _newest_whole_checkpoint(self, *, can_rebuild: bool) -> State | None:
         damage = None
         for checkpoint in self._store.checkpoints():
             if not isinstance(checkpoint, DamagedStateError):
+                if checkpoint["version"] > CHECKPOINT_VERSION:
+                    raise InputError("a newer edgewatch saved it; upgrade this one")
                 return checkpoint
             damage = checkpoint
             self._around.metrics.damaged_checkpoints.inc()
             say(f"{label(self._partition)}: passing over a checkpoint, because {damage}")
-        if (damage or self._store.published) and not can_rebuild:
+        if (damage or self._store.published.offset) and not can_rebuild:
             raise InputError("none is whole, and the topic no longer holds the input to rebuild it from")
         return None
 
@@ -206,12 +217,12 @@ class Partition:
             cluster.end_offsets([partition])[partition],
         )
         topic_id = cluster.describe([partition.topic])[partition.topic].id
-        if topic_id != self._topic_id or max(self.position, self._store.published) > end:
+        if topic_id != self._topic_id or max(self.position, self._store.published.offset) > end:
             cause = "the topic has since been replaced or cut short"
             resume_at = published = first if topic_id != self._topic_id else min(self.position, end)
         elif self.position < first:
             cause = f"retention has deleted the input before offset {first}"
-            resume_at, published = first, max(first, self._store.published)
+            resume_at, published = first, max(first, self._store.published.offset)
         else:
             return
         problem = f"the state of {label(partition)} ends at offset {self.position}, but {cause}"
@@ -220,10 +231,14 @@ class Partition:
         say(f"{problem}; going on from offset {resume_at}")
         self._finish_saving()
         self._publish()
-        self._store.publish([], published)
+        self._store.publish([], Published(offset=published, owed=self._job.owed()))
         self.position, self._topic_id = resume_at, topic_id
         self._start_saving()
         self._finish_saving()
+
+
+def checkpoint_of(job: Job, offset: int, topic_id: str | None) -> State:
+    return {"version": CHECKPOINT_VERSION, "topic_id": topic_id, "offset": offset, "job": job.state()}
 
 
 def _next_time(started: float, interval: float) -> float:

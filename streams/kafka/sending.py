@@ -1,15 +1,17 @@
 """Writes events to the edges topic, for `edgewatch send`."""
 
 from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
 from kafka import errors
 
+from monitor.errors import InputError
 from monitor.events import EdgeBatch
 from streams.errors import ServiceError
-from streams.kafka.cluster import Cluster
-from streams.kafka.envelopes import Flush, seal
+from streams.kafka.cluster import CHUNK_BYTES, Cluster
+from streams.kafka.envelopes import Allow, Flush, seal, unseal
 from streams.kafka.options import WriteOptions
 from streams.kafka.routing import route
 from streams.kafka.topics import EDGES, create_public_topics, edges_partitions, partition_of, topic_name
@@ -47,6 +49,20 @@ class Sender:
                 self._write(
                     Outgoing(self.topic, None, seal(Flush(graphs=None if every_graph else own)), partition)
                 )
+
+    def allow(self, patterns: Iterable[str]) -> None:
+        """In the input, the list takes effect at the same event in every replay."""
+        value = seal(Allow(patterns=list(patterns)))
+        if len(value) > CHUNK_BYTES:
+            raise InputError(f"the allow-list is larger than the limit of {CHUNK_BYTES:,} bytes")
+        try:
+            unseal(value, "", 0)
+        except InputError:
+            raise InputError(
+                "an allow-list may have 20,000 patterns, each of up to 1,024 characters"
+            ) from None
+        for partition in range(self._partitions):
+            self._write(Outgoing(self.topic, None, value, partition))
 
     def confirm(self, leaving: int = 0) -> None:
         """Waits until the broker has all but the last few records."""

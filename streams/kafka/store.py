@@ -21,8 +21,12 @@ _PUBLISHED = b"published"
 _SLOTS = (b"a", b"b")
 
 
-class _Published(msgspec.Struct, kw_only=True):
-    offset: int  # every result of the input before this is in the result topics, and no other
+RunName = tuple[str, str, str, str]  # a detector, a graph, and a window's start and end
+
+
+class Published(msgspec.Struct, kw_only=True, omit_defaults=True):
+    offset: int  # every result of the input before this is in the result topics, and no other,
+    owed: list[RunName] = []  # but for the findings of these runs
 
 
 class _Manifest(msgspec.Struct, kw_only=True):
@@ -49,19 +53,19 @@ class Store:
             opened.callback(self._checkpoints.close)
             latest = self._read_progress()
             self._opened = opened.pop_all()
-        self.published: int = latest.pop(_PUBLISHED, _Published(offset=0)).offset
+        self.published: Published = latest.pop(_PUBLISHED, Published(offset=0))
         self._manifests: dict[bytes, _Manifest] = latest
         self._keep: bytes | None = None  # the slot with the newest checkpoint that is known to be whole
 
     def close(self) -> None:
         self._opened.close()
 
-    def publish(self, messages: Sequence[Outgoing], offset: int) -> None:
+    def publish(self, messages: Sequence[Outgoing], published: Published) -> None:
         """Writes results together with the input offset that they reach."""
         self._results.begin()
-        self._results.send([*messages, self._progress_record(_PUBLISHED, _Published(offset=offset))])
+        self._results.send([*messages, self._progress_record(_PUBLISHED, published)])
         self._results.commit()
-        self.published = offset
+        self.published = published
 
     def save(self, state: State) -> int:
         """Writes a checkpoint and returns its size. It may run beside `publish`, in another thread."""
@@ -122,7 +126,7 @@ class Store:
         return latest
 
     def _progress_between(self, consumer: KafkaConsumer, start: int, end: int) -> dict[bytes, Any]:
-        kinds = {_PUBLISHED: _Published, **dict.fromkeys(_SLOTS, _Manifest)}
+        kinds = {_PUBLISHED: Published, **dict.fromkeys(_SLOTS, _Manifest)}
         found = {}
         for record in read_range(consumer, self._progress, start, end):
             with suppress(KeyError, ValueError):

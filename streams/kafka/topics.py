@@ -27,6 +27,7 @@ _COMPACTED = {
     "segment.ms": "600000",
     "segment.bytes": str(128 << 20),
     "min.cleanable.dirty.ratio": "0.1",
+    "max.compaction.lag.ms": "3600000",
     "delete.retention.ms": "3600000",
 }
 

@@ -45,7 +45,8 @@ def _probe(worker: Worker, around: Surroundings) -> bool:
         worker.ends = around.cluster.end_offsets(set(partitions) & (worker.assigned or set()))
     except (errors.KafkaError, ServiceError) as error:
         if worker.broker_up:
-            say(f"the broker does not answer ({error}); waiting for it")
+            cause = error if isinstance(error, ServiceError) else "the broker does not answer"
+            say(f"{cause}; waiting for it")
         worker.broker_up = False
     else:
         if not worker.broker_up:

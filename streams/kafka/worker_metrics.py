@@ -5,6 +5,7 @@ from contextlib import suppress
 from kafka import TopicPartition
 from prometheus_client import Counter, Gauge, Histogram
 
+from monitor.detectors.registry import detector_names
 from streams.kafka.jobs import label
 from streams.metrics import SECONDS_BUCKETS, Metrics
 
@@ -29,10 +30,17 @@ class WorkerMetrics:
             "checkpoint_seconds", "Time taken by one checkpoint, in the background."
         )
 
+        self.detecting = self._histogram("detector_seconds", "Time taken by one detector run.", "detector")
+        for detector in detector_names():
+            self.detecting.labels(detector)
+
         self.lag = self._gauge("consumer_lag_records", "Input not yet processed.", "partition")
         self.held = self._gauge(
             "held_events", "Events that wait for a lagging source of ingest.", "partition"
         )
+        self.allowed = self._gauge("allowed_patterns", "Patterns set by edgewatch allow.", "partition")
+        self.backlog_runs = self._gauge("detector_backlog_runs", "Detector runs not yet ended.", "partition")
+        self.backlog_bytes = self._gauge("detector_backlog_bytes", "Memory in those runs.", "partition")
         self._consumed = self._counter("consumed_records", "Kafka records read.", "partition")
         self._size = self._gauge("checkpoint_bytes", "Size of the last checkpoint.", "partition")
         self._saved_at = self._gauge(
@@ -67,5 +75,7 @@ class WorkerMetrics:
         self._by_partition += [counter] if labels else []
         return counter
 
-    def _histogram(self, name: str, text: str) -> Histogram:
-        return Histogram(f"edgewatch_{name}", text, buckets=SECONDS_BUCKETS, registry=self.monitor.registry)
+    def _histogram(self, name: str, text: str, *labels: str) -> Histogram:
+        return Histogram(
+            f"edgewatch_{name}", text, labels, buckets=SECONDS_BUCKETS, registry=self.monitor.registry
+        )

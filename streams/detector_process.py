@@ -1,0 +1,100 @@
+"""Runs snapshot detectors in a process of their own, where a slow or crashing one cannot harm the stream."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from typing import NamedTuple
+
+from monitor.detectors.runner import Job, failed, run_job
+from monitor.records import Record
+from monitor.times import SECOND, parse_duration
+
+_ATTEMPTS = 2  # a process may die through no fault of the job
+
+
+class Run(NamedTuple):
+    records: list[Record]
+    seconds: float
+
+
+class DetectorProcess:
+    """Takes jobs in turn. The process starts with the first job, and again after it has died."""
+
+    def __init__(self, timeout: str) -> None:
+        self._timeout = timeout
+        self._courier = ThreadPoolExecutor(1, "detectors")
+        self._lock = threading.Lock()
+        self._child: tuple[BaseProcess, Connection] | None = None
+        self._closed = False
+
+    def submit(self, job: Job) -> Future[Run]:
+        return self._courier.submit(self._run, job)
+
+    def close(self) -> None:
+        self._closed = True
+        self._courier.shutdown(wait=False, cancel_futures=True)
+        self._end_child()
+
+    def _run(self, job: Job) -> Run:
+        started = time.monotonic()
+        return Run(self._records(job), time.monotonic() - started)
+
+    def _records(self, job: Job) -> list[Record]:
+        for _ in range(_ATTEMPTS):
+            try:
+                pipe = self._pipe()
+                pipe.send(job)
+                if pipe.poll(parse_duration(self._timeout) / SECOND):
+                    records: list[Record] = pipe.recv()
+                    return records
+            except (EOFError, OSError):
+                status = self._end_child()
+            else:
+                self._end_child()
+                return [failed(job, f"it took longer than --detector-timeout, {self._timeout}")]
+        return [failed(job, f"its process ended with status {status}")]
+
+    def _pipe(self) -> Connection:
+        with self._lock:
+            if self._closed:
+                raise EOFError
+            if self._child is None:
+                context = multiprocessing.get_context("spawn")  # a fork would inherit locked threads
+                ours, theirs = context.Pipe()
+                with theirs:
+                    process = context.Process(target=_serve, args=(theirs,), name="detectors")
+                    process.start()
+                self._child = process, ours
+            return self._child[1]
+
+    def _end_child(self) -> int | None:
+        with self._lock:
+            if self._child is None:
+                return None
+            process, self._child = self._child[0], None
+            process.kill()
+            process.join()
+            return process.exitcode
+
+
+def _serve(pipe: Connection) -> None:
+    # A signal to the whole process group is for the worker, which saves the job before it ends this process.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, signal.SIG_IGN)
+    os.nice(10)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    with suppress(EOFError, OSError):
+        while True:
+            pipe.send(run_job(pipe.recv()))
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        wait([parent.sentinel])
+        os._exit(1)

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from monitor import EdgeBatch, InputError
+from monitor.events import Labels
+from monitor.texts import Texts
+from streams.kafka.envelopes import Progress, pack, unseal
+from streams.kafka.routing import route
+from streams.kafka.topics import partition_of
+from tests.support.jobs import messages, monitor_job
+from tests.support.traffic import batch_of, hours_of_events
+
+names = st.text(st.characters(codec="utf-8"), min_size=1, max_size=8)
+rows = st.tuples(
+    st.integers(0, 2 * 10**9),
+    names,
+    names,
+    st.sampled_from(["insert", "delete"]),
+    st.sampled_from([1, 0.5, 1e300]),
+    st.sampled_from(["default", "é"]),
+)
+
+
+def events_of(batches):
+    return [batch.event(row) for batch in batches for row in range(len(batch))]
+
+
+@given(st.lists(rows, min_size=1, max_size=40), st.integers(400, 3000))
+def test_events_come_back_in_order_from_records_within_the_limit(given_rows, limit):
+    columns = zip(("time", "src", "dst", "op", "weight", "graph"), zip(*given_rows, strict=True), strict=True)
+    batch = EdgeBatch(**dict(columns))
+    values = list(pack(batch, limit))
+    assert max(map(len, values)) <= limit
+    assert events_of(unseal(value, "", 0).events for value in values) == events_of([batch])
+
+
+def test_an_event_keeps_its_origin_or_gets_its_records():
+    batch = batch_of(hours_of_events([0]))
+    assert unseal(next(pack(batch, 10**6)), "edges[0] offset", 7).events.where(3) == "edges[0] offset 7"
+    batch.source, batch.position = Labels.constant("mail.csv line", len(batch)), np.arange(len(batch))
+    assert unseal(next(pack(batch, 10**6)), "edges[0] offset", 7).events.where(3) == "mail.csv line 3"
+
+
+def test_every_partition_hears_of_progress_but_only_after_its_events():
+    graphs = ("north", "south", "east", "west", "harbour")
+    batch = batch_of([event for graph in graphs for event in hours_of_events([0], graph)])
+    progress = Progress(topic="t", partition=0, offset=9, time=5, idle=False, ends={"t": [9]})
+    heard = {}
+    for _, key, value, partition in route(batch, "edges", 4, progress):
+        packed = unseal(value, "", 0)
+        heard.setdefault(partition, []).append(packed.progress.time)
+        for graph in packed.events.graph.values:
+            assert (key, partition) == (graph.encode(), partition_of(graph, 4))
+    assert len(heard) == 4
+    assert all(times == [None] * (len(times) - 1) + [5] for times in heard.values())
+
+
+def test_no_cut_or_changed_byte_gets_past_the_checks():
+    batch = EdgeBatch(
+        time=[1, 2], src=["é", "b"], dst=["b", "c"], op=["insert", "delete"], weight=2, graph=["g", "h"]
+    )
+    value = next(pack(batch, 10**6))
+    for place in range(len(value)):
+        with pytest.raises(InputError):
+            unseal(value[:place], "", 0)
+    accepted = 0
+    for place in range(3, len(value)):
+        for byte in (0, 1, 0x39, 0x7F, 0x80, 0xFF):
+            changed = value[:place] + bytes([byte]) + value[place + 1 :]
+            records = monitor_job().process(messages([changed]))
+            assert all(record.to_json() for record in records)
+            if not records:
+                events = unseal(changed, "", 0).events
+                assert min(events.src.min(), events.dst.min()) >= 0
+                assert all(
+                    event["weight"] > 0 and event["src"] and event["dst"] for event in events_of([events])
+                )
+                accepted += 1
+    assert accepted
+
+
+def test_a_bad_row_of_a_packed_batch_costs_no_other():
+    batch = EdgeBatch.from_columns(
+        time=np.array([10**15, 2**62, 10**15, 10**15, 10**17, 10**15]),
+        names=Texts.of(["a", "b", "x" * 2000]),
+        src=np.zeros(6),
+        dst=np.array([1, 1, 1, 2, 1, 1]),
+        weight=np.array([1, 1, np.nan, 1, 1, 1]),
+    )
+    job = monitor_job()
+    records = job.process(messages(pack(batch, 10**6)))
+    assert sorted(record.reason for record in records) == [
+        "future",
+        "malformed",
+        "malformed",
+        "name_too_long",
+    ]
+    assert len({record.id for record in records}) == 4
+    assert job._monitor.flush()[0].events == 2

@@ -1,0 +1,216 @@
+"""One partition's owners, one after another, against Apache Kafka."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from kafka import TopicPartition, errors
+from kafka.admin import ConfigResource
+
+from monitor import InputError
+from streams.kafka.cluster import read_range
+from streams.kafka.envelopes import Flush, seal
+from streams.kafka.group import Fetch
+from streams.kafka.options import WorkerOptions, WriteOptions
+from streams.kafka.partition import Partition, Surroundings
+from streams.kafka.store import Store
+from streams.kafka.topics import StateTopics, create_state_topics
+from tests.support.jobs import HeldDetectors, monitoring
+from tests.support.kafka import by_topic, eventually
+from tests.support.traffic import DETECTING, SETTINGS, hours_of_events, replayed
+
+FLUSH = seal(Flush())
+
+
+class Owners:
+    def __init__(self, site, stack):
+        self._site, self._stack = site, stack
+        self.input = TopicPartition(site.edges, 0)
+        site.create_topics()
+
+    def next(self, settings=SETTINGS, detectors=None, backlog=1000, **options):
+        work = monitoring(settings, detectors, ticks=False, max_backlog_runs=backlog)
+        duty = work.duty(self._site.prefix)
+        around = Surroundings(
+            self._site.cluster,
+            duty,
+            WorkerOptions(**options),
+            WriteOptions(),
+            work.metrics,
+            work.metrics.monitor.count,
+        )
+        owner = Partition(self.input, around)
+        self._stack.callback(owner.close)
+        return owner
+
+    def feed(self, owner, values=()):
+        """Appends to the input, and lets the owner catch up."""
+        self._site.produce(values)
+        end = self._site.cluster.end_offsets([self.input])[self.input]
+        with self._site.cluster.consumer() as consumer:
+            records = list(read_range(consumer, self.input, owner.position, end))
+        owner.consume(Fetch(self.input, owner.position, end, records, caught_up=True))
+        return owner
+
+    def damage(self, *slots):
+        for slot in slots:
+            self._site.produce([b"noise"], f"{self._site.prefix}.checkpoints", key=f"{slot}/0".encode())
+
+    def expire(self, before):
+        with self._site.admin() as admin:
+            admin.delete_records({self.input: before})
+
+
+@pytest.fixture
+def owners(site):
+    with ExitStack() as stack:
+        yield Owners(site, stack)
+
+
+def test_a_successor_repeats_nothing_and_the_old_owner_is_fenced(site, owners):
+    old = owners.feed(owners.next(), hours_of_events(range(4)))
+    old.checkpoint()
+    owners.feed(old, hours_of_events(range(4, 9)))
+    new = owners.next()
+    assert new.position == 160
+    with pytest.raises(errors.KafkaError):
+        old.checkpoint()
+    with pytest.raises(errors.KafkaError):
+        owners.feed(old, hours_of_events(range(9, 12)))
+    owners.feed(new, [FLUSH])
+    assert site.results() == by_topic(replayed(hours_of_events(range(12))))
+
+
+def test_a_damaged_checkpoint_falls_back_to_the_one_before_and_then_to_the_input(site, owners):
+    owner = owners.next()  # saves to slot a
+    owners.feed(owner, hours_of_events(range(4))).checkpoint()
+    owners.feed(owner, hours_of_events(range(4, 8))).checkpoint()
+    owners.damage("a")
+    owner = owners.next()
+    assert owner.position == 160
+    owners.feed(owner, hours_of_events(range(8, 10))).checkpoint()
+    owners.damage("a")
+    assert owners.next().position == 160, "the whole checkpoint was overwritten"
+    owners.damage("b")
+    owner = owners.next()
+    assert owner.position == 0
+    owners.feed(owner, [FLUSH])
+    assert site.results() == by_topic(replayed(hours_of_events(range(10))))
+
+
+def test_with_no_whole_checkpoint_and_no_input_only_relearning_is_left(owners):
+    owners.feed(owners.next(), hours_of_events(range(4))).checkpoint()
+    owners.damage("a", "b")
+    owners.expire(10)
+    with pytest.raises(InputError, match=r"none is whole.*--relearn-if-unfit"):
+        owners.next()
+    assert owners.next(relearn_if_unfit=True).position == 160
+
+
+def test_a_checkpoint_older_than_retention_is_refused_with_the_way_forward(site, owners):
+    owners.feed(owners.next(), hours_of_events(range(8))).checkpoint()
+    site.produce(hours_of_events([8]))
+    owners.expire(400)
+    with pytest.raises(InputError, match=r"offset 320, but retention .* 400.*--skip-lost-input"):
+        owners.next()
+    owners.feed(owners.next(skip_lost_input=True), [*hours_of_events([9]), FLUSH])
+    assert site.results() == by_topic(replayed(hours_of_events([*range(8), 9])))
+    assert owners.next().position == 400
+
+
+def test_a_replaced_topic_is_not_mistaken_for_the_old_one(site, owners):
+    owners.feed(owners.next(), hours_of_events([0])).checkpoint()
+    with site.admin() as admin:
+        admin.delete_topics([site.edges])
+    eventually(lambda: not site.cluster.describe([site.edges]), "the topic to go")
+    site.create_topics()
+    site.produce([*hours_of_events(range(1, 4)), FLUSH])
+    with pytest.raises(InputError, match="replaced"):
+        owners.next()
+    owners.feed(owners.next(skip_lost_input=True))
+    assert site.results() == by_topic(replayed(hours_of_events(range(4))))
+
+
+def test_a_new_threshold_keeps_the_state_and_a_new_window_is_refused(site, owners):
+    owners.feed(owners.next(), hours_of_events(range(8))).checkpoint()
+    with pytest.raises(InputError, match=r"--window.*--relearn-if-unfit"):
+        owners.next(replace(SETTINGS, window="2h"))
+    owners.feed(owners.next(replace(SETTINGS, threshold=1000)), [*hours_of_events(range(8, 10)), FLUSH])
+    usual = by_topic(replayed(hours_of_events(range(10))))
+    assert site.read("scores") == usual["scores"]
+    burst = usual["alerts"][-1]["start"]
+    assert not [alert for alert in site.read("alerts") if alert["start"] == burst]
+    owners.next(replace(SETTINGS, window="2h"), relearn_if_unfit=True)
+    assert owners.next(replace(SETTINGS, window="2h")).position == 441
+
+
+def test_findings_that_are_owed_at_a_crash_come_exactly_once(site, owners):
+    detectors = HeldDetectors()
+    first = owners.feed(owners.next(DETECTING, detectors), hours_of_events(range(5)))
+    first.checkpoint()  # with four runs in it
+    owners.feed(first, hours_of_events(range(5, 9)))  # and four more that only a replay brings back
+    detectors.finish(2)
+    owners.feed(first)
+    detectors.finish(1)  # ended, but never published
+
+    detectors = HeldDetectors()
+    second = owners.next(DETECTING, detectors)
+    assert len(detectors.held) == 2
+    detectors.finish(1)
+    second.consume(
+        Fetch(owners.input, second.position, second.position, [], caught_up=False)
+    )  # in mid-replay
+
+    detectors = HeldDetectors()
+    third = owners.feed(owners.next(DETECTING, detectors), [FLUSH])
+    assert len(detectors.held) == 6
+    detectors.finish()
+    owners.feed(third)
+    wanted = by_topic(replayed(hours_of_events(range(9)), DETECTING))
+    assert len({finding["start"] for finding in wanted["findings"]}) == 9
+    assert site.results() == wanted
+
+
+def test_a_run_that_is_skipped_or_lost_says_so_once(site, owners):
+    owners.feed(owners.next(DETECTING, backlog=2), hours_of_events(range(5)))
+    detectors = HeldDetectors()
+    owners.feed(owners.next(DETECTING, detectors))
+    assert len(detectors.held) == 2
+    for _ in range(2):
+        owners.feed(owners.next())  # with the detector turned off, the replay brings no job back
+    assert [(finding["kind"], finding["start"][11:13]) for finding in site.read("findings")] == [
+        ("skipped", "14"),
+        ("skipped", "15"),
+        ("failed", "12"),
+        ("failed", "13"),
+    ]
+
+
+def test_large_checkpoints_are_chunked_and_old_ones_are_compacted_away(site):
+    topics = StateTopics.named(site.prefix)
+    create_state_topics(site.cluster, topics, 1, WriteOptions())
+    with site.admin() as admin:
+        admin.alter_configs(
+            [
+                ConfigResource(
+                    "topic", topics.checkpoints, {"segment.ms": "100", "min.cleanable.dirty.ratio": "0"}
+                )
+            ]
+        )
+    noise = np.random.default_rng(0).integers(0, 256, 4_000_000, np.uint8)
+    partition = TopicPartition(topics.checkpoints, 0)
+    store = Store(site.cluster, topics, 0)
+    for _ in range(3):
+        store.save({"noise": noise})
+
+    def only_small_ones_remain():
+        store.save({"noise": noise[:10]})
+        with site.cluster.consumer() as consumer:
+            records = read_range(consumer, partition, 0, site.cluster.end_offsets([partition])[partition])
+            return sum(len(record.value or b"") for record in records) < 100_000
+
+    np.testing.assert_array_equal(next(store.checkpoints())["noise"], noise)
+    eventually(only_small_ones_remain, "compaction")
+    assert [len(state["noise"]) for state in store.checkpoints()] == [10, 10]
+    store.close()

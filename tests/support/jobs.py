@@ -1,0 +1,61 @@
+"""A worker's job without a broker: lists of Kafka records in, results out."""
+
+import json
+import time
+from concurrent.futures import Future
+from typing import NamedTuple
+
+from kafka import TopicPartition
+
+from monitor.detectors.runner import run_job
+from streams.detector_process import Run
+from streams.kafka.intake import Rules
+from streams.kafka.monitoring import Monitoring, MonitorJob
+from streams.kafka.options import RunOptions
+from streams.kafka.worker_metrics import WorkerMetrics
+from streams.metrics import Metrics
+from streams.readers.options import ReadOptions
+from tests.support.traffic import SETTINGS
+
+
+class Message(NamedTuple):
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
+
+
+def messages(values, first=0, key=None):
+    now = time.time_ns() // 10**6
+    return [
+        Message(offset, now, key, json.dumps(value).encode() if isinstance(value, dict) else value)
+        for offset, value in enumerate(values, first)
+    ]
+
+
+class HeldDetectors:
+    """Runs jobs in this process, and only when the test says so."""
+
+    def __init__(self):
+        self.held = []
+
+    def submit(self, job):
+        self.held.append((job, Future()))
+        return self.held[-1][1]
+
+    def finish(self, count=None):
+        for job, future in self.held[:count]:
+            future.set_result(Run(run_job(job), 0))
+        del self.held[:count]
+
+
+def monitoring(settings=SETTINGS, detectors=None, **options):
+    rules = Rules(ReadOptions(), max_skew=600 * 10**6, max_record_bytes=100_000)
+    metrics = WorkerMetrics(Metrics())
+    return Monitoring(settings, rules, RunOptions(**options), metrics, detectors or HeldDetectors())
+
+
+def monitor_job(state=None, settings=SETTINGS, partitions=1, **options):
+    return MonitorJob(
+        monitoring(settings, **options), TopicPartition("edges", 0), partitions, state or {}, []
+    )
