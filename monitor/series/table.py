@@ -27,7 +27,7 @@ class Series:
 
     def warnings(self) -> list[str]:
         missing = np.isnan(self.values)
-        is_empty = missing.all(axis=1)
+        is_empty = np.count_nonzero(~missing, axis=1) == 0
         troubles = {
             "no values": is_empty,
             "one value throughout": ~is_empty & ~varies(self.values),
@@ -36,7 +36,7 @@ class Series:
         return [self.warning(chosen, what) for what, chosen in troubles.items() if chosen.any()]
 
     def warning(self, chosen: Bools, what: str) -> str:
-        names = [self.names[row] for row in np.flatnonzero(chosen)]
+        names = [self.names[row] for row in np.flatnonzero(chosen).tolist()]
         return f"{len(names):,} series {'has' if len(names) == 1 else 'have'} {what}: {a_few(names)}"
 
 

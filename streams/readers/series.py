@@ -40,7 +40,7 @@ def read_edge_series(
         names = reader.names_of(text.strip().encode())
         return None if isinstance(names, Problem) or len(names) != 1 or names[0] not in vertices else names[0]
 
-    pairs = []
+    pairs: list[tuple[str, str]] = []
     for column, header in enumerate(series.names, 2):
         cuts = [(header[: mark.start()], header[mark.end() :]) for mark in _JOINER.finditer(header)]
         found = {(src, dst) for one, other in cuts if (src := vertex(one)) and (dst := vertex(other))}

@@ -7,8 +7,9 @@ import numpy as np
 from monitor.arrays import Bools, Ints
 from monitor.budget import Budget
 from monitor.communities.cliques import Cliques
+from monitor.detectors.contrast.correspondence import corresponding
 from monitor.detectors.contrast.options import ContrastOptions
-from monitor.detectors.contrast.sets import corresponding, share_of
+from monitor.detectors.contrast.sets import share_of
 
 _CELL_STEPS = 60
 

@@ -30,7 +30,8 @@ class ContrastDetector(Detector[ContrastOptions]):
         self._calendar = settings.calendar()
         self._phases = Phases(options.phases) if options.phases else None
         self._learns = bool(options.phases or not options.ensemble)
-        self.relearn()
+        self._history: list[tuple[Period, Network]] = []  # whose arrays never change
+        self._has_news = False
 
     @staticmethod
     def find(task: Task[ContrastOptions]) -> Iterator[Finding]:
@@ -83,8 +84,7 @@ class ContrastDetector(Detector[ContrastOptions]):
         self._history = [(period, Network(new_id[src], new_id[dst])) for period, (src, dst) in self._history]
 
     def relearn(self) -> None:
-        self._history: list[tuple[Period, Network]] = []  # whose arrays never change
-        self._has_news = False
+        self._history, self._has_news = [], False
 
     def state(self) -> State:
         history = [_saved(*kept) for kept in self._history]

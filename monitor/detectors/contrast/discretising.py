@@ -35,7 +35,7 @@ def _cuts(values: Floats, labels: Ints) -> Bools:
         left[~is_inside] = 0
         bits = np.where(is_inside, _bits(left) + _bits(whole[:, None] - left), np.inf)
         best = bits.round(9).argmin(axis=1)
-        pays = is_inside.any(axis=1)
+        pays = np.count_nonzero(is_inside, axis=1) > 0
         pays[pays] = _pays(whole[pays], left[np.flatnonzero(pays), best[pays]])
         rows, low, high, best = rows[pays], low[pays], high[pays], best[pays]
         is_cut[rows, best] = True

@@ -10,10 +10,11 @@ from monitor.communities.cliques import Cliques
 from monitor.detectors.common.layout import graph_picture
 from monitor.detectors.common.report import Report
 from monitor.detectors.contrast.conservation import Contrasts
+from monitor.detectors.contrast.correspondence import corresponding
 from monitor.detectors.contrast.model import Ensemble
 from monitor.detectors.contrast.options import ALL_SEEDS, CART_SEEDS, USUAL_TOP, ContrastOptions
 from monitor.detectors.contrast.periods import Periods
-from monitor.detectors.contrast.sets import corresponding, leaders, members_of
+from monitor.detectors.contrast.sets import leaders, members_of
 from monitor.detectors.contrast.study import Seeds, Study, skill_scores
 from monitor.records import Finding, Picture, Span
 

@@ -25,7 +25,8 @@ class TrendDetector(Detector[TrendOptions]):
         super().__init__(options, settings)
         self.settled_after = 2 * options.step
         self._stat = options.stat_among(settings)
-        self.relearn()
+        self._recent = Recent.blank(0, options.step)
+        self._is_seen = np.zeros(options.step, np.bool_)  # by slot; before the stream nothing is known
 
     @staticmethod
     def find(task: Task[TrendOptions]) -> Iterator[Finding]:
@@ -61,7 +62,7 @@ class TrendDetector(Detector[TrendOptions]):
 
     def relearn(self) -> None:
         self._recent = Recent.blank(0, self.options.step)
-        self._is_seen = np.zeros(self.options.step, np.bool_)  # by slot; before the stream nothing is known
+        self._is_seen[:] = False
 
     def state(self) -> State:
         arrays = self._recent._asdict() | {"is_seen": self._is_seen}
@@ -90,9 +91,9 @@ class TrendDetector(Detector[TrendOptions]):
 
     def _make_room(self, count: int) -> None:
         if missing := count - len(self._recent.values):
-            newcomers = Recent.blank(missing, self.options.step)
-            newcomers.values[:, self._is_seen] = 0
-            self._recent = Recent(*map(np.concatenate, zip(self._recent, newcomers, strict=True)))
+            known, new = self._recent, Recent.blank(missing, self.options.step)
+            new.values[:, self._is_seen] = 0
+            self._recent = Recent(np.vstack([known.values, new.values]), np.vstack([known.reach, new.reach]))
 
 
 def edge_ends(snapshot: Snapshot) -> Ids:

@@ -32,8 +32,8 @@ class Recent(NamedTuple):
     reach: Ints  # by series, sign and slot: the length of the longest trend that ends at the point
 
     @classmethod
-    def blank(cls, count: int, step: int, value: float = np.nan) -> "Recent":
-        return cls(np.full((count, step), value), np.zeros((count, 2, step), np.int64))
+    def blank(cls, count: int, step: int) -> "Recent":
+        return cls(np.full((count, step), np.nan), np.zeros((count, 2, step), np.int64))
 
     def advance(self, values: Floats, now: int, delta: float) -> Ints:
         """Takes in the points from `now` on, a row for each series. Gives their `reach`."""

@@ -42,7 +42,7 @@ class Miner:
     ) -> None:
         self._options, self._budget = options, budget
         self._moments = moments_of(intervals, count, options.overlap(), budget)
-        has_trend = self._moments.any(axis=1).reshape(-1, 2).any(axis=1)
+        has_trend = np.count_nonzero(self._moments.reshape(count, 2 * self._moments.shape[1]), axis=1) > 0
         self.carrier: Carrier = (
             OnEdges(ends, has_trend, budget) if options.on == "edges" else OnVertices(ends, has_trend)
         )

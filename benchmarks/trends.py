@@ -1,0 +1,43 @@
+"""Trend motifs at the largest size of Jin et al.: their yeast network's counts, on a simulated graph."""
+
+from itertools import combinations
+
+import numpy as np
+
+from benchmarks.report import report, timed
+from monitor.arrays import Floats, Ints
+from monitor.detectors.trends import trend_motifs
+
+VERTICES, EDGES, POINTS, RISING, FALLING = 6105, 8815, 18, 180, 620
+RULE = {"delta": 0.06, "step": 3, "min_length": 12, "min_overlap": 5, "support": 1}
+
+
+def run(size: float = 1.0) -> None:
+    """The paper's Table 5 has 500 to 1,100 motifs of two or more vertices at support 1, in 19 to 82 s."""
+    trend_motifs([(0, 1)], np.arange(2.0 * POINTS).reshape(-1, 2), **RULE)  # compiles
+    for work, complexes in (("scattered", 0), ("in complexes", int(60 * size))):
+        edges, series = _yeast_like(complexes)
+        seconds, findings = timed(lambda: trend_motifs(edges, series, **RULE), 3)  # noqa: B023
+        motifs = [finding for finding in findings if finding.kind == "motif"]
+        if any(finding.incomplete for finding in findings):
+            raise SystemExit("the search was cut short")
+        detail = f"{len(motifs):,} motifs, {sum(motif.occurrences for motif in motifs):,} occurrences"
+        report(f"Trend motifs, {EDGES:,} edges, 800 trends {work}", seconds, " s", at_most=2, detail=detail)
+
+
+def _yeast_like(complexes: int) -> tuple[Ints, Floats]:
+    """Dense groups of 6 to 15 vertices that have trends, in a sparse graph with skewed degrees."""
+    random = np.random.default_rng(0)
+    pairs: set[tuple[int, int]] = set()
+    first = 0
+    for members in random.integers(6, 16, complexes).tolist():
+        pairs |= {pair for pair in combinations(range(first, first + members), 2) if random.random() < 0.55}
+        first += members
+    pull = random.permutation(np.arange(1, VERTICES + 1) ** -0.5)
+    for a, b in np.sort(random.choice(VERTICES, (2 * EDGES, 2), p=pull / pull.sum())).tolist():
+        if a != b and len(pairs) < EDGES:
+            pairs.add((a, b))
+    slopes = np.zeros(VERTICES)
+    slopes[: RISING + FALLING] = random.permutation(np.repeat([0.1, -0.1], [RISING, FALLING]))
+    noise = random.normal(scale=0.02, size=(POINTS, VERTICES))
+    return np.array(sorted(pairs)), noise + np.outer(np.arange(POINTS), slopes)
