@@ -31,7 +31,7 @@ MIN_SIZE = SETTINGS.community_min_size
 
 
 def run(size: float = 1.0) -> None:
-    for scale in (16, 17):
+    for scale in (16, 17):  # igraph slows with the vertex count, which rules out sparser graphs
         _rmat_windows(scale, int(1_000_000 * size))
     _as733()
     _linking()

@@ -1,6 +1,5 @@
 """A graph's current communities with their ids, and how the next snapshot differs from them."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,10 +14,10 @@ from monitor.communities.listing import list_cliques
 from monitor.communities.updating import changed_edges, update_cliques
 from monitor.state import State
 
-# An update gives way to a fresh listing when it has cost, or is likely to cost, about as much as one.
-_UPDATE_STEPS_PER_EDGE = 64
-_LEAST_UPDATE_STEPS = 100_000
-_USUAL_STEPS_PER_CHANGE = 1000
+# Rough costs. An update gives way to a listing when it is likely to cost as much, or already has.
+_LISTING_STEPS_PER_EDGE = 64
+_LEAST_LISTING_STEPS = 100_000
+_UPDATE_STEPS_PER_CHANGE = 1000
 
 
 class Difference(NamedTuple):
@@ -35,16 +34,8 @@ class Census:
     edges: Ints | None = None  # the graph that has these cliques, if the next is to be an update of it
 
     def difference(self, edges: Ints, vertex_count: int, min_size: int, budget: Budget) -> Difference:
-        if self.edges is not None:
-            usual = _LEAST_UPDATE_STEPS + _UPDATE_STEPS_PER_EDGE * len(edges) + self.cliques.price()
-            allowed = min(usual, budget.steps_left // 2)
-            allowance = Budget(allowed)
-            try:
-                with suppress(OutOfStepsError):
-                    return self._by_update(self.edges, edges, vertex_count, min_size, allowance)
-            finally:
-                budget.spend(allowed - max(allowance.steps_left, 0))
-        return self._by_listing(edges, vertex_count, min_size, budget)
+        difference = self._by_update(edges, vertex_count, min_size, budget)
+        return difference or self._by_listing(edges, vertex_count, min_size, budget)
 
     def after(self, difference: Difference, begun_ids: Ints, edges: Ints | None) -> "Census":
         kept = ~difference.ended
@@ -68,15 +59,24 @@ class Census:
         edges = None if state["edges"] is None else plain(state["edges"], np.int64)
         return cls(Cliques.restore(state["cliques"]), state["ids"], edges)
 
-    def _by_update(
-        self, before: Ints, edges: Ints, vertex_count: int, min_size: int, budget: Budget
-    ) -> Difference:
-        lost, gained = changed_edges(before, edges)
+    def _by_update(self, edges: Ints, vertex_count: int, min_size: int, budget: Budget) -> Difference | None:
+        """None if a listing is the better way. At least half of the budget is then left for it."""
+        if self.edges is None:
+            return None
+        lost, gained = changed_edges(self.edges, edges)
         if not len(lost) + len(gained):
             return Difference(np.zeros(self.cliques.total, np.bool_), Cliques.none())
-        budget.require(_USUAL_STEPS_PER_CHANGE * (len(lost) + len(gained)))
-        graph = adjacency(edges, vertex_count)
-        return Difference(*update_cliques(self.cliques, graph, lost, gained, min_size, budget))
+        listing_steps = _LEAST_LISTING_STEPS + _LISTING_STEPS_PER_EDGE * len(edges) + self.cliques.price()
+        if _UPDATE_STEPS_PER_CHANGE * (len(lost) + len(gained)) > listing_steps:
+            return None
+        allowed = min(listing_steps, budget.steps_left // 2)
+        allowance, graph = Budget(allowed), adjacency(edges, vertex_count)
+        try:
+            return Difference(*update_cliques(self.cliques, graph, lost, gained, min_size, allowance))
+        except OutOfStepsError:
+            return None
+        finally:
+            budget.spend(allowed - max(allowance.steps_left, 0))
 
     def _by_listing(self, edges: Ints, vertex_count: int, min_size: int, budget: Budget) -> Difference:
         listed, known = list_cliques(edges, vertex_count, min_size, budget), self.cliques.total
