@@ -50,6 +50,7 @@ class Opened:
     rows: Iterator[Rows]
     unit: str = "line"  # what its positions count
     code_page: Transcoder | None = None
+    titles: int = 0  # lines above the header that are neither blank nor comments
     replies: list[Rows] = field(default_factory=list)  # filled as `rows` are read; the caller empties it
 
 
@@ -86,6 +87,10 @@ def open_source(source: Source, context: Context) -> Opened:
         first = next(blocks, (b"\n", 1))  # an endless line is refused here, before anything tries to read it
         title = "JSON" if opened.unit == "record" else json_lines.TITLE
         parser, skipped = choose_parser(head, context, title)
+        above = head.split(b"\n", skipped)[: max(0, skipped - 1)]
+        opened.titles = sum(
+            bool(line.strip(b" \t,;")) and not line.startswith((b"#", b"%")) for line in above
+        )
         opened.rows = _parsed(parser, chain([first], blocks), skipped, context.memory)
     return opened
 
@@ -98,14 +103,14 @@ def refuse_workbook(source: Source) -> None:
 def choose_parser(head: bytes, context: Context, title: str = json_lines.TITLE) -> tuple[LineParser, int]:
     """The parser for a file that starts with `head`, and how many lines come before its rows."""
     options = context.options
-    raw_lines = head.split(b"\n", 20_000)
+    raw_lines = head[: 2 * HEAD_BYTES].split(b"\n", 2 * _SAMPLED_OBJECTS)
     raw_lines = raw_lines[:-1] if len(head) >= HEAD_BYTES and len(raw_lines) > 1 else raw_lines
     lines = [line[:HEAD_BYTES].decode(errors="replace") for line in raw_lines]
     filled = [line.lstrip() for line in lines[:_HEAD_LINES] if line.strip()]
     looks_like_json = 2 * sum(line.startswith("{") for line in filled) >= max(1, len(filled))
     if options.format in _ONLY_JSON or (looks_like_json and options.format not in _NEVER_JSON):
         return JsonLinesParser(options, _json_layout(raw_lines, context, title)), 0
-    if options.format == "postfix" or (options.format == "auto" and is_postfix(lines)):
+    if options.format == "postfix" or (options.format == "auto" and is_postfix(head[:HEAD_BYTES])):
         if options.weight != "connections":
             raise InputError(f"--weight {options.weight} is for flows, and this is a mail log")
         return PostfixParser(context.memory, context.names), 0
@@ -123,8 +128,10 @@ def peeked(texts: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     for text in texts:
         head += text
         if len(head) >= HEAD_BYTES:
-            break
-    return head, chain([head], texts)
+            return head, chain([head], texts)
+    # A small file stays in one block, so that its last line too has a say in how numbers are read.
+    head = head.rstrip(b"\x1a\0\n") + b"\n"
+    return head, iter([head])
 
 
 def without_first_lines(block: bytes, first_line: int, skipped: int) -> tuple[bytes, int]:

@@ -1,5 +1,6 @@
 """Reads files, folders and standard input into events that are sorted by time."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -145,6 +146,7 @@ class Reading:
                     self._replies.append((file.source, opened.replies.pop(0)))
                 self._on_progress(min(sources.bytes_read, sources.total_bytes or 2**63), sources.total_bytes)
         self._tally.add_file(source.name)
+        self._tally.passed_over += Counter({"above the header": opened.titles})
         if opened.code_page and (guess := opened.code_page.guess) and not is_message:
             self._tally.remark(
                 f"{source.name} is not UTF-8, so it is read as {guess}; --encoding names another"

@@ -23,10 +23,10 @@ import zstandard
 
 from monitor.errors import InputError
 
-CHUNK_BYTES = 1 << 21
+CHUNK_BYTES = 1 << 22
 STANDARD_INPUT = "-"
 
-_ALWAYS_UNPACKED = 128 * 2**20
+_ALWAYS_UNPACKED = 64 * 2**20
 _DEEPEST_PACKING = 4
 _MOST_MEMBERS = 200_000
 _UNPACKING_ERRORS = (

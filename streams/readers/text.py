@@ -17,7 +17,7 @@ _MARKED = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1258), 874, 932, 936, 949, 950)]
+_OTHER_SCRIPTS = [f"cp{number}" for number in (1251, 1253, 1255, 1256, 874, 932, 936, 949, 950)]
 _NOT_UTF8 = b"\xfe"
 _SAMPLE = 1 << 16
 
@@ -119,7 +119,7 @@ def _code_page(chunk: bytes) -> str:
     import charset_normalizer
 
     words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", lines))
-    best = charset_normalizer.from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    best = charset_normalizer.from_bytes(words, cp_isolation=_OTHER_SCRIPTS).best()
     return best.encoding if best else "cp1252"
 
 

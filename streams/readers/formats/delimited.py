@@ -18,7 +18,7 @@ from streams.readers.rows import Fault, Layout, Rows
 from streams.readers.words import PADDING, padded
 
 TRAILER = re.compile(r"(summary|no matching flows|(grand |sub)?totals?|sum)\b\W*([\d\W]*)", re.IGNORECASE)
-_NFDUMP_TOTALS = re.compile(r"flows\W+bytes\W+packets\b.*|(\d+\W+){5}\d+\W*", re.IGNORECASE)
+_NFDUMP_TOTALS = re.compile(r"flows|^\W*summary|^[^.:]*\d\W\d[^.:]*$", re.IGNORECASE)  # no time, no address
 _IS_DIGIT = np.zeros(256, np.bool_)
 _IS_DIGIT[list(b"0123456789")] = True
 _NO_HEADER = Layout("delimited text", {})
@@ -137,7 +137,7 @@ class DelimitedParser:
                 return rows.take(keep), row
             if text.startswith(COMMENT_MARKS) or TRAILER.fullmatch(text):
                 continue
-            if header.layout.title == "nfdump" and _NFDUMP_TOTALS.fullmatch(text):
+            if header.layout.title == "nfdump" and _NFDUMP_TOTALS.search(text):
                 continue
             if width == len(header.names):
                 keep[row] = True
@@ -159,6 +159,8 @@ def _odd_rows(rows: Rows, parts: Split, width: int) -> Ints:
     if "time" not in rows.cells:
         return np.flatnonzero(is_odd | np.isin(parts.data[rows.raw.starts], list(b"#%")))
     times = rows.cells["time"]
+    if rows.layout.title == "nfdump":  # a spreadsheet pads the trailer to the width of a row
+        is_odd |= times.lengths() < len("1970-01-01")
     suspects = np.flatnonzero(~_IS_DIGIT.take(parts.data.take(times.starts)))
     is_odd[suspects[np.isin(parts.data[rows.raw.starts[suspects]], list(b"#%"))]] = True
     for shift in range(1, 24 if len(suspects) else 0):

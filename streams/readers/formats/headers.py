@@ -27,6 +27,7 @@ _KONECT_HEADER = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")
 _KONECT_RATINGS = ("signed", "multisigned", "weighted", "multiweighted")
 _TITLES = {"\t": "TSV", " ": "edge list"}
 _LONGEST_HEADER = 100_000
+_NO_HEADER = "it has no header that names its fields; give them with --columns"
 
 
 class Header(NamedTuple):
@@ -49,22 +50,24 @@ def fields_of(line: str, separator: str) -> list[str]:
 def find_header(lines: Sequence[str], options: ReadOptions, *, needs_time: bool = True) -> tuple[int, Header]:
     """The header among a file's first lines, and how many lines come before it."""
     complaints = []
+    about_rows = None
     for number, line in enumerate(lines):
         try:
             return number, named_header(line, options, needs_time=needs_time)
         except UnknownLayoutError as error:
             complaints.append(error)
-        if line.strip() and not line.startswith(COMMENT_MARKS) and _starts_rows(lines[number : number + 5]):
+        if _VPC_ROW.fullmatch(" ".join(line.split())):
+            return number, implied_header(line, options)
+        if not _is_remark(line) and _starts_rows(lines[number : number + 5]):
             try:
                 if not _has_unknown_header(lines[:number], line, options):
                     return number, implied_header(line, options, lines[:number], needs_time=needs_time)
             except UnknownLayoutError as error:
-                if not any(above.strip() and not above.startswith(COMMENT_MARKS) for above in lines[:number]):
-                    raise error from None
+                about_rows = error if all(map(_is_remark, lines[:number])) else about_rows
     if not complaints:
         raise UnknownLayoutError("it has no rows")
     likeliest = max(range(min(len(lines), 20)), key=lambda number: _wordiness(lines[number]))
-    raise complaints[likeliest]
+    raise about_rows if about_rows and _wordiness(lines[likeliest]) < 3 else complaints[likeliest]
 
 
 def named_header(line: str, options: ReadOptions, *, needs_time: bool = True) -> Header:
@@ -76,13 +79,17 @@ def named_header(line: str, options: ReadOptions, *, needs_time: bool = True) ->
         names = _numbered(fields_of(text, separator))
         try:
             if any(map(is_value, names)) and sum(map(is_value, names)) * 4 > len(names) - 2:
-                raise UnknownLayoutError("it has no header that names its fields; give them with --columns")
+                raise UnknownLayoutError(_NO_HEADER)
             layout = recognise(names, options, _TITLES.get(separator, "CSV"), needs_time=needs_time)
-            is_guess = all(name.isdecimal() for name in options.chosen_columns().values()) and options.columns
+            is_by_number = (
+                all(name.isdecimal() for name in options.chosen_columns().values()) and options.columns
+            )
             is_known = layout.is_log or layout.rule
-            if (prefix or separator == " ") and not is_known and (is_guess or len(names) > 6):
-                raise UnknownLayoutError("it has no header that names its fields; give them with --columns")
-            if is_guess and not needs_time:
+            if (prefix or separator == " ") and not is_known and (is_by_number or len(names) > 6):
+                raise UnknownLayoutError(_NO_HEADER)
+            if is_by_number and any(map(is_value, names)):
+                raise UnknownLayoutError(_NO_HEADER)
+            if is_by_number and not needs_time:
                 recognise(names, replace(options, columns=()), "", needs_time=False)
         except UnknownLayoutError as error:
             complaint = complaint or error
@@ -157,6 +164,7 @@ def _numbered(names: list[str]) -> tuple[str, ...]:
         names.pop()
     distinct: dict[str, None] = {}
     for place, name in enumerate(names, 1):
+        name = re.sub(r"(?i)^#fields:\s*", "", name)  # a spreadsheet keeps it with the first name
         distinct[name if name and name not in distinct else f"column {place}"] = None
     return tuple(distinct)
 
@@ -182,7 +190,7 @@ def _starts_rows(lines: Sequence[str]) -> bool:
 
 def _most_words(lines: Sequence[str]) -> int:
     """One more than any of these lines has, so that only a line with fewer values stands out as a header."""
-    return 1 + max((_wordiness(line) for line in lines), default=_LONGEST_HEADER)
+    return 1 + max((_wordiness(line) for line in lines if line.strip()), default=_LONGEST_HEADER)
 
 
 def _has_unknown_header(above: Sequence[str], row: str, options: ReadOptions) -> bool:
@@ -199,3 +207,7 @@ def _wordiness(line: str) -> int:
     names = fields_of(line[:_LONGEST_HEADER], separator)
     words = sum(bool(name) and not is_value(name) for name in names)
     return min(words, 2) if separator == " " else words
+
+
+def _is_remark(line: str) -> bool:
+    return not line.strip() or line.startswith(COMMENT_MARKS)

@@ -28,9 +28,10 @@ _ARRIVAL, _MESSAGE_ID, _FROM = range(3)
 _UNKNOWN = "\n"  # no sender can be this
 
 
-def is_postfix(lines: list[str]) -> bool:
+def is_postfix(start: bytes) -> bool:
     """A mail log also has other programs' lines, so one of Postfix's is enough."""
-    return any(" postfix" in line and _SYSLOG.match(line) and _PROGRAM.search(line) for line in lines)
+    lines = start.decode(errors="replace").split("\n") if b" postfix" in start else []
+    return any(_SYSLOG.match(line) and _PROGRAM.search(line) for line in lines)
 
 
 class PostfixParser:

@@ -20,7 +20,7 @@ def tidy(text: str) -> str:
     """`text` without the differences that nobody can see."""
     while (trimmed := text.strip().strip(_INVISIBLE)) != text:
         text = trimmed
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
+    return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\xa0", " "))
 
 
 def names_in(text: str) -> list[str]:

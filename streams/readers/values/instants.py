@@ -68,7 +68,11 @@ class TimeReader:
     def study(self, cells: Cells, layout: Layout) -> None:
         if "%" in self._format or not len(cells):
             return
-        if not self._numbers_studied and not self._format and not layout.is_log:
+        if (
+            not self._numbers_studied
+            and not self._format
+            and (not layout.is_log or layout.separator in (",", ";"))
+        ):
             self._study_numbers(cells, layout)
         self._numbers_studied = True
         # A sample will do: a stray date that is missed here is refused, not guessed at, when it is read.

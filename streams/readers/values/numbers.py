@@ -16,6 +16,7 @@ from streams.readers.words import byte_at
 
 _DOT, _ZERO = b".0"
 _EXACT_DIGITS = 15
+_MANY = 40
 _SPELLINGS = {
     mark: re.compile(
         rf"([+-]?)(\d*|[1-9]\d{{0,2}}(?:[{grouping} '’]\d{{3}})+)(?:[{mark}](\d*))?(e[+-]?\d+)?",
@@ -52,9 +53,10 @@ class NumberReader:
         is_typed = bool(layout.separator) and not layout.is_log
         points_may_group = is_typed and (self._mark == "," or (not self._mark and layout.separator == ";"))
         rows = np.flatnonzero(np.isnan(numbers) | (has_point & points_may_group))
-        if len(rows) and not points_may_group and (floats := _as_floats(cells.take(rows))) is not None:
-            numbers[rows] = floats
-        elif len(rows):
+        if len(rows) > _MANY and not points_may_group and not layout.has_flows:
+            numbers[rows] = _as_floats(cells.take(rows))
+            rows = rows[np.isnan(numbers[rows])]
+        if len(rows):
             values, codes = cells.take(rows).distinct()
             texts = values.texts()
             if is_typed and not self._mark:
@@ -84,14 +86,16 @@ class NumberReader:
             )
 
 
-def _as_floats(cells: Cells) -> Floats | None:
+def _as_floats(cells: Cells) -> Floats:
     """The quick way for numbers as programs write them: with a sign, an exponent or many digits."""
-    values = cells.values()
-    try:
-        floats = np.fromiter(map(float, values), np.float64, len(values))
-    except ValueError:
-        return None
-    return None if b"_" in b"".join(values) else np.where(np.isfinite(floats), floats, np.nan)
+    import polars as pl  # slow to import, so only for many numbers
+
+    packed = Cells(cells.data, cells.starts, cells.ends + 1).packed()
+    packed.data[packed.data < ord(" ")] = ord("?")
+    packed.data[packed.offsets[1:] - 1] = ord("\n")
+    texts = pl.Series([packed.data[:-1].tobytes().decode(errors="replace")]).str.split("\n")[0]
+    floats = texts.cast(pl.Float64, strict=False).to_numpy()
+    return np.where(np.isfinite(floats), floats, np.nan)
 
 
 @kernel

@@ -1,0 +1,119 @@
+"""Reading files into sorted event batches against polars' bare read, and decoding Kafka records."""
+
+import csv
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import polars as pl
+
+from benchmarks.report import report, require_agreement, timed
+from streams.readers.files import read_events
+from streams.readers.messages import MessageDecoder
+from streams.readers.options import ReadOptions
+
+HOSTS = 25_000
+RECORDS_PER_POLL = 10_000
+ZEEK_HEADER = "#separator \\x09\n#unset_field\t-\n#path\tconn\n#fields\t{}\n"
+
+
+def flows(count: int) -> pl.DataFrame:
+    """A week of connections in order of time. A few hosts are very busy, as in real networks."""
+    random = np.random.default_rng(0)
+    hosts = pl.Series([".".join(map(str, parts)) for parts in random.integers(1, 255, (HOSTS, 4))])
+    src, dst = (random.zipf(1.2, (2, count)) - 1) % HOSTS
+    micros = 1_700_000_000 * 10**6 + np.sort(random.integers(0, 7 * 86_400 * 10**6, count))
+    return pl.DataFrame({"time": micros, "src": hosts.gather(src), "dst": hosts.gather(dst)})
+
+
+def write_zeek(events: pl.DataFrame, path: Path) -> None:
+    number = pl.int_range(pl.len()).hash()
+    log = events.select(
+        (pl.col("time") / 1e6).alias("ts"),
+        ("C" + number.cast(pl.String).str.head(17)).alias("uid"),
+        pl.col("src").alias("id.orig_h"),
+        (number % 60_000).alias("id.orig_p"),
+        pl.col("dst").alias("id.resp_h"),
+        pl.lit(443).alias("id.resp_p"),
+        proto=pl.lit("tcp"),
+        service=pl.lit("ssl"),
+        duration=number % 10**7 / 1e6,
+        orig_bytes=number % 3001,
+        resp_bytes=number % 90_001,
+        conn_state=pl.lit("SF"),
+        local_orig=pl.lit("-"),
+        missed_bytes=0,
+        history=pl.lit("ShADadFf"),
+        orig_pkts=number % 31,
+        orig_ip_bytes=number % 4001,
+        resp_pkts=number % 97,
+        resp_ip_bytes=number % 95_003,
+        tunnel_parents=pl.lit("-"),
+    )
+    with path.open("wb") as file:
+        file.write(ZEEK_HEADER.format("\t".join(log.columns)).encode())
+        file.flush()
+        log.write_csv(file, separator="\t", include_header=False, float_precision=6)
+
+
+def events_in(path: Path) -> int:
+    with read_events([path], ReadOptions()) as log:
+        return sum(map(len, log))
+
+
+def rows_by_csv_module(path: Path) -> int:
+    with path.open(newline="") as file:
+        return sum(1 for _ in csv.reader(file)) - 1
+
+
+def compare(work: str, path: Path, bare_read: Callable[[Path], pl.DataFrame], at_most: float = 2) -> None:
+    ours, theirs = float("inf"), float("inf")
+    for _ in range(4):  # in turns, so that a busy spell hits both
+        seconds, count = timed(partial(events_in, path))
+        peer_seconds, peer_count = timed(lambda: bare_read(path).height)
+        require_agreement(work, count == peer_count)
+        ours, theirs = min(ours, seconds), min(theirs, peer_seconds)
+    detail = f"{count / ours / 1e6:.1f}M events/s; {ours:.2f} s against {theirs:.2f} s"
+    report(f"read {work}, against polars", ours / theirs, "×", at_most=at_most, detail=detail)
+
+
+def decode_records(events: pl.DataFrame) -> None:
+    values = events.write_ndjson().encode().splitlines()
+    polls = [values[at : at + RECORDS_PER_POLL] for at in range(0, len(values), RECORDS_PER_POLL)]
+    decoder = MessageDecoder(ReadOptions())
+
+    def decode(poll: list[bytes]) -> int:
+        numbers = list(range(len(poll)))
+        return len(decoder.decode(poll, numbers, numbers, source="edges[0] offset").events)
+
+    ours, count = timed(lambda: sum(map(decode, polls)), 3)
+    theirs, peer_count = timed(lambda: sum(len(list(map(msgspec.json.decode, poll))) for poll in polls), 3)
+    require_agreement("Kafka records", count == peer_count)
+    detail = f"{count / ours / 1e6:.1f}M events/s"
+    report("decode Kafka records, against msgspec into dicts", ours / theirs, "×", detail=detail)
+
+
+def run(count: int = 4_000_000) -> None:
+    events = flows(count)
+    in_seconds = events.with_columns(pl.col("time") // 10**6)
+    in_iso = events.with_columns(pl.col("time").cast(pl.Datetime).dt.to_string("%Y-%m-%dT%H:%M:%SZ"))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "events")
+        in_seconds.write_csv(path)
+        compare("CSV with Unix times", path, pl.read_csv)
+        ours, theirs = (timed(partial(read, path))[0] for read in (events_in, rows_by_csv_module))
+        report("read CSV with Unix times, against csv.reader", ours / theirs, "×")
+        in_iso.write_csv(path)
+        compare("CSV with RFC 3339 times", path, pl.read_csv)
+        in_seconds.sample(fraction=1, shuffle=True, seed=0).write_csv(path)
+        compare(
+            "and sort shuffled CSV", path, lambda path: pl.read_csv(path).sort("time", maintain_order=True), 0
+        )
+        write_zeek(events.head(count // 2), path)
+        compare("Zeek TSV", path, partial(pl.read_csv, separator="\t", comment_prefix="#", has_header=False))
+        in_iso.head(count // 2).write_ndjson(path)
+        compare("JSON Lines", path, pl.read_ndjson)
+    decode_records(in_iso.head(count // 8))

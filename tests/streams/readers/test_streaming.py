@@ -1,0 +1,76 @@
+"""Kafka records and growing logs."""
+
+import json
+
+import pytest
+
+from streams.readers import follow as following
+from streams.readers.messages import MessageDecoder
+from streams.readers.options import ReadOptions
+from tests.streams.readers.helpers import LOGS, edges, read
+
+NOW = 1_704_100_000_000
+
+
+def test_a_bad_event_costs_only_itself():
+    values = [
+        b'{"src": 7, "dst": ["7", "b"]}',
+        None,
+        b'{"src":"a","dst":"b","weight":0}\n{"time":5,"src":"\\u00e9","dst":"c"}\n{"src":',
+        b'{\n  "time": 6,\n  "src": "a",\n  "dst": "d"\n}',
+        b'{"time":"2030-01-01","src":"a","dst":"b"}',
+        b'{"src":"a","dst":["b","c","d"]}',
+        b'{"src":"overlong","dst":"b"}',
+        b'{"src":"\xff","dst":"b"}',
+    ]
+    decoder = MessageDecoder(ReadOptions(max_recipients=2, max_name_bytes=7))
+    events, rejections = decoder.decode(values, range(10, 18), [NOW] * 8, source="t offset", max_skew=10**6)
+    assert edges(events) == [
+        ("2024-01-01T09:06:40Z", "7", "7"),
+        ("2024-01-01T09:06:40Z", "7", "b"),
+        ("1970-01-01T00:00:05Z", "é", "c"),
+        ("1970-01-01T00:00:06Z", "a", "d"),
+    ]
+    assert events.position.tolist() == [10, 10, 12, 13]
+    assert [(row.position, row.reason) for row in rejections] == [
+        *((offset, "malformed") for offset in (11, 12, 12)),
+        (14, "future"),
+        (15, "too_many_recipients"),
+        (16, "name_too_long"),
+        (17, "malformed"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [("postfix.log", "postfix"), ("eve.json", "suricata"), ("vpc.log", "vpc"), ("exchange.log", "exchange")],
+)
+def test_a_decoder_restored_after_every_record_reads_a_log_as_a_file_is_read(name, form):
+    state, found = None, []
+    for offset, line in enumerate((LOGS / name).read_bytes().splitlines()):
+        decoder = MessageDecoder(ReadOptions(format=form), state)
+        events, rejections = decoder.decode([line], [offset], [NOW], source="t offset")
+        assert not rejections
+        found += edges(events)
+        state = json.loads(json.dumps(decoder.state()))
+    assert found == read(LOGS / name, year=2023)
+
+
+def test_following_across_both_kinds_of_rotation(save, monkeypatch):
+    monkeypatch.setattr(following, "POLL_SECONDS", 0)
+    path = save("time,src,dst\n1,a,one\n2,a,t")
+    log = following.follow(path, ReadOptions(strict=True))
+
+    def news():
+        return [name for _ in range(12) for (name,) in edges(next(log).events, fields=["dst"])]
+
+    assert news() == ["one"]
+    with path.open("a", buffering=1) as writer:
+        path.rename(path.with_suffix(".1"))
+        writer.write("wo\n")
+        assert news() == ["two"]
+        save("dst,src,time\nfour,a,4\n")
+        writer.write("3,a,three\n")
+    assert news() == ["three", "four"]
+    save("five,a,5\nsix,a,6\nseven,a,7\n")  # truncated, and already longer than before
+    assert news() == ["five", "six", "seven"]
