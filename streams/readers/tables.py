@@ -70,10 +70,9 @@ class Table:
 
     def texts(self, column: int) -> list[str]:
         """The cells as written. None may be empty."""
-        texts = [
-            tidy(value.decode(errors="replace").replace('""', '"'))
-            for value in self._columns[column].values()
-        ]
+        values, codes = self._columns[column].distinct()
+        distinct = [tidy(value.decode(errors="replace").replace('""', '"')) for value in values.values()]
+        texts = [distinct[code] for code in codes.tolist()]
         if "" in texts:
             raise self._error(texts.index(""), column, "is empty")
         return texts
@@ -81,6 +80,10 @@ class Table:
     def vertices(self, column: int | None = None) -> list[str]:
         """A column's cells, or else the header's, spelled, folded and disguised like the names in events."""
         reader = NameReader(self._options)
+        if column is not None:
+            named = reader.read(self._columns[column], Layout("table", {}, separator=self._separator))
+            if (named.counts == 1).all() and named.names.lengths().all():  # or else find the row at fault
+                return list(named.names.take(named.firsts[named.codes]))
         names = []
         for row, text in enumerate(self.header if column is None else self.texts(column)):
             found = reader.names_of(text.encode())
