@@ -9,9 +9,12 @@ from scipy import sparse
 from monitor.arrays import Floats, Ids, Ints, plain
 from monitor.errors import InputError
 from monitor.events import EdgeBatch
+from monitor.graph.names import VertexNames
 from monitor.graph.rows import Rows
 from monitor.graph.snapshot import Snapshot
 from monitor.texts import Texts
+
+_MOST_VERTICES = 2**31 - 2
 
 
 def snapshot_of(graph: Any, *, directed: bool, names: Sequence[str | int] | None = None) -> Snapshot:
@@ -30,10 +33,10 @@ def snapshot_of(graph: Any, *, directed: bool, names: Sequence[str | int] | None
         raise InputError("an edge list cannot hold deletes")
     used = np.zeros(len(batch.names), np.bool_)
     used[batch.src] = used[batch.dst] = True
-    id_of = {name: vertex for vertex, name in enumerate(given or ())}
+    known = VertexNames(_MOST_VERTICES, Texts.of(given) if given else None)
     ids = np.zeros(len(used), np.int32)
-    ids[used] = [id_of.setdefault(name, len(id_of)) for name in batch.names.take(used.nonzero()[0])]
-    return from_edges(Texts.of(list(id_of)), ids[batch.src], ids[batch.dst], batch.weight, directed=directed)
+    ids[used] = known.ids(batch.names, used.nonzero()[0].astype(np.int32))
+    return from_edges(known.texts, ids[batch.src], ids[batch.dst], batch.weight, directed=directed)
 
 
 def from_edges(

@@ -5,10 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats
+from monitor.arrays import Bools, Floats, Ids
 from monitor.detectors.regions.options import LARGEST_NUMBER
 from monitor.errors import InputError
 from monitor.events import EdgeBatch
+from monitor.graph.names import VertexNames
+from monitor.texts import Texts
 from streams.readers.options import ReadOptions
 from streams.readers.tables import read_table
 
@@ -31,10 +33,13 @@ class VertexTable:
         self._is_chosen = bool(use)
         self.columns = [table.header[place] for place in self._places]
         self.vertices = table.vertices(own)
-        self._row_of: dict[str, int] = {}
-        for row, vertex in enumerate(self.vertices):
-            if (first := self._row_of.setdefault(vertex, row)) != row:
-                raise InputError(f"{table.where(row)}: {vertex!r:.80} is also in {table.where(first)}")
+        self._rows = VertexNames(len(table))
+        firsts = self._rows_of(Texts.of(self.vertices))
+        if len(self._rows) < len(table):
+            row = int((firsts != np.arange(len(table))).argmax())
+            raise InputError(
+                f"{table.where(row)}: {self.vertices[row]!r:.80} is also in {table.where(firsts[row])}"
+            )
 
     def labels(self) -> list[str]:
         """Several columns make one label together."""
@@ -55,13 +60,17 @@ class VertexTable:
 
     def count_unlinked(self, edges: EdgeBatch) -> int:
         """How many rows no edge names. An edge at a vertex that has no row is an error."""
-        rows = np.array([self._row_of.get(name, -1) for name in edges.names], np.int64)
+        rows = self._rows_of(edges.names)
         src, dst = rows[edges.src], rows[edges.dst]
         if (is_missing := (src < 0) | (dst < 0)).any():
             at = int(is_missing.argmax())
             vertex = edges.names[(edges.src if src[at] < 0 else edges.dst)[at]]
             raise InputError(f"{edges.where(at)}: the vertex {vertex!r:.80} has no row in {self._table.name}")
         return len(self.vertices) - int(np.count_nonzero(np.bincount(np.append(src, dst))))
+
+    def _rows_of(self, names: Texts) -> Ids:
+        """Negative for a name that comes after the table's own."""
+        return self._rows.ids(names, np.arange(len(names), dtype=np.int32))
 
     def _place(self, name: str) -> int:
         place = self._table.find(name)

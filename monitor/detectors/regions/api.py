@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from monitor import events
 from monitor.arrays import Floats
 from monitor.budget import Budget
 from monitor.detectors.common.report import Report
@@ -71,7 +72,7 @@ def _by_vertex(kind: str, data: Any, graph: Snapshot) -> Any:
     if len(data) > graph.vertex_count:
         raise InputError(f"{kind}: there are {len(data):,}, for {graph.vertex_count:,} vertices")
     if kind == "labels":
-        return np.array(list(map(str, data)), np.dtypes.StringDType())
+        return np.array(list(map(str, data)), object)
     try:
         numbers = np.array(data, np.float64).reshape(len(data), -1) if len(data) else np.zeros((0, 1))
     except (TypeError, ValueError):
@@ -88,8 +89,8 @@ def _model(
     data: dict[str, Any], graph: Snapshot, columns: Sequence[str] | None, options: RegionOptions
 ) -> Model:
     if "labels" in data:
-        distinct, codes = np.unique(data["labels"], return_inverse=True)
-        return Labels(codes, distinct.tolist(), options.share_of())
+        column = events.Labels.of(data["labels"])
+        return Labels(column.codes, column.values, options.share_of())
     if "cases" in data:
         cases, population = data["cases"][:, 0], data["population"][:, 0]
         _refuse(graph, (cases < 0) | (population < 0), "a negative number of cases or population")

@@ -12,7 +12,7 @@ import numpy as np
 from monitor.arrays import Floats, Ints
 from monitor.budget import Budget
 from monitor.detectors.regions.exhaustive import MOST_GROUPS, best_union
-from monitor.detectors.regions.groups import SCORE, Groups, leader_of_each, singletons
+from monitor.detectors.regions.groups import SCORE, leader_of_each, singletons
 from monitor.detectors.regions.labelling import NEGLIGIBLE, Labelling, Region
 from monitor.detectors.regions.moves import best_move
 from monitor.detectors.regions.supergraph import contract, reduce
@@ -46,17 +46,18 @@ class ComponentSearch:
 
     def run(self) -> None:
         self._budget.spend(CALL_STEPS + self._size)
+        everyone = np.arange(self._count)
         if self._count <= MOST_GROUPS:
-            self.best = best_union(
-                self._labelling, np.arange(self._count), *self._edges, self._most, self._budget
-            )
+            self.best = best_union(self._labelling, everyone, *self._edges, self._most, self._budget)
         elif self._most < self._count:
             self._refine(self._strongest_vertices())
-        elif self._count <= 3 * MOST_GROUPS:
-            # With so few vertices, reducing them as they are often loses less than contracting them first.
-            self._refine([*self.plain_method(), self._best_of_reduced(singletons(self._labelling))])
         else:
             self._refine(self.plain_method())
+        if MOST_GROUPS < self._count <= 2 * MOST_GROUPS:
+            # A sparse graph of this size often has no more connected sets than a dense one of half the size.
+            self._offer(
+                best_union(self._labelling, everyone, *self._edges, self._most, self._budget).vertices
+            )
 
     def plain_method(self) -> list[Region]:
         """The paper's result, followed by the strongest super-vertices, which its reduction may bury."""
@@ -65,13 +66,10 @@ class ComponentSearch:
         leaders = leader_of_each(groups)
         scores = np.where(leaders == np.arange(self._count), groups.figures[:, SCORE], 0)
         seeds = [self._offer((leaders == leader).nonzero()[0]) for leader in _largest(scores, _SEEDS)]
-        return [self._best_of_reduced(groups), *seeds]
-
-    def _best_of_reduced(self, groups: Groups) -> Region:
         reduce(groups, *self._edges, MOST_GROUPS, self._budget)
         _, group_of = np.unique(leader_of_each(groups), return_inverse=True)
         found = best_union(self._labelling, group_of, *self._edges, MOST_GROUPS, self._budget)
-        return self._offer(found.vertices)
+        return [self._offer(found.vertices), *seeds]
 
     def _strongest_vertices(self) -> list[Region]:
         """Alone, and in company. Super-vertices know no limit of size, so these are the seeds under one."""

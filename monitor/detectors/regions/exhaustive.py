@@ -10,6 +10,7 @@ from monitor.detectors.regions.labelling import Labelling, Region, Rule, chi_squ
 from monitor.jit import kernel, lowest_bit
 
 MOST_GROUPS = 20
+_MOST_SETS = 1 << MOST_GROUPS  # with more groups than that, the search may end before it has tried all
 _STEPS_PER_SET = 20
 _TIE = 1 + 1e-12
 _CHOSEN, _OPEN, _TRIED = range(3)
@@ -58,7 +59,7 @@ def best_union(labelling: Labelling, group_of: Ints, src: Ids, dst: Ids, most: i
 def _search(graph: _Small, most: int, masks: Ints, figures: Floats) -> tuple[int, int]:
     """Depth first, with a row of `masks` and `figures` for each size of set. Meets no set twice."""
     best, best_score, visited, size = 1, 0.0, 0, 0
-    while size >= 0:
+    while size >= 0 and visited < _MOST_SETS:
         bound = figures[size, _SCORE] + figures[size, _UNTRIED_SCORES]
         if not masks[size, _OPEN] or size == most or bound <= best_score:
             size -= 1

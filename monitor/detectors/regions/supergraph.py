@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Ids, Ints
+from monitor.arrays import Ids, Ints, sorted_distinct
 from monitor.budget import Budget
 from monitor.detectors.regions.groups import SCORE, Groups, joint_figures, leader, leader_of_each, merge
 from monitor.detectors.regions.heaps import EMPTY, KEY, Heaps, heaps_for, meld, with_key, without
@@ -35,7 +35,7 @@ def contract(groups: Groups, src: Ids, dst: Ids, *, is_discrete: bool, budget: B
 def reduce(groups: Groups, src: Ids, dst: Ids, size: int, budget: Budget) -> None:
     """Merges the two neighbours with the least sum of chi-squares of a connected graph, down to `size`."""
     leaders = leader_of_each(groups)
-    distinct, count = np.unique(leaders), len(leaders)
+    distinct, count = sorted_distinct(leaders), len(leaders)
     if len(distinct) > size:
         edges = np.column_stack((leaders[src], leaders[dst], np.full(len(src), EMPTY)))
         edges = edges[edges[:, _OWNER] != edges[:, _OTHER]]

@@ -1,15 +1,27 @@
 """Looks for the connected set with the largest sum of gains: hard in a graph, but exact in a tree of it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints
-from monitor.detectors.regions.heaps import KEY, Heaps, heaps_for, with_key, without
+from monitor.arrays import Bools, Floats, Ids, Ints
 from monitor.graph.rows import Rows
-from monitor.jit import kernel, prefetch
+from monitor.jit import helper, kernel, lowest_bit, prefetch
 
 _REACHED = -1.0  # below any debt
+_DEBT, _COST = range(2)
+_VERTEX, _PARENT, _NEXT = range(3)
+_BITS, _BUCKETS_PER_OCTAVE, _OCTAVES_BELOW_ONE = 62, 40, 70
+
+
+class _Queue(NamedTuple):
+    """Debts within 2% share a bucket, first come first served. A heap would wait on memory."""
+
+    entries: Ids  # linked lists, which end in 0
+    firsts: Ids  # by bucket
+    lasts: Ids
+    filled: Ints  # a bit for each bucket that has entries; the last word has one for each of the others
 
 
 class Tree(NamedTuple):
@@ -22,7 +34,12 @@ class Tree(NamedTuple):
 def cheapest_tree(graph: Rows, costs: Floats, root: int, size: int) -> Tree:
     """Grows to the vertex with the least debt: the costs on the way to it, less the negative ones since."""
     tree = Tree(np.empty(size, np.int64), np.zeros(size, np.int64))
-    _grow(graph, costs, root, heaps_for(len(costs)), np.zeros(len(costs), np.int64), tree)
+    accounts = np.column_stack((np.full(len(costs), np.inf), costs / (np.abs(costs).max() or 1)))
+    firsts, lasts = np.zeros((2, _BITS * _BITS), np.int32)
+    queue = _Queue(
+        np.empty((len(graph.targets) + 2, 3), np.int32), firsts, lasts, np.zeros(_BITS + 1, np.int64)
+    )
+    _grow(graph, accounts, root, queue, tree)
     return tree
 
 
@@ -43,21 +60,57 @@ def best_small_subtree(tree: Tree, gains: Floats, most: int) -> Ints:
 
 
 @kernel
-def _grow(graph: Rows, costs: Floats, root: int, heaps: Heaps, parent_of: Ints, tree: Tree) -> None:
-    least = with_key(heaps, np.int64(-1), root, 0.0)  # type: ignore[arg-type]
+def _grow(graph: Rows, accounts: Floats, root: int, queue: _Queue, tree: Tree) -> None:
+    accounts[root, _DEBT] = 0.0
+    entries = _push(queue, 1, root, 0, 0.0)
     for position in range(len(tree.vertices)):
-        vertex, debt = least, heaps.keys[least, KEY]
-        neighbours = graph.targets[graph.starts[vertex] : graph.starts[vertex + 1]]
-        for other in neighbours:
-            prefetch(heaps.keys, other)
-            prefetch(costs, other)
-        least = without(heaps, least, vertex)
-        heaps.keys[vertex, KEY] = _REACHED
-        tree.vertices[position], tree.parents[position] = vertex, parent_of[vertex]
-        for other in neighbours:
-            further = max(debt + costs[other], 0.0)
-            if further < heaps.keys[other, KEY]:
-                least, parent_of[other] = with_key(heaps, least, np.int64(other), further), position  # type: ignore[arg-type]
+        entry = _pop(queue)
+        while accounts[queue.entries[entry, _VERTEX], _DEBT] == _REACHED:
+            entry = _pop(queue)
+        vertex = queue.entries[entry, _VERTEX]
+        debt, accounts[vertex, _DEBT] = accounts[vertex, _DEBT], _REACHED
+        tree.vertices[position], tree.parents[position] = vertex, queue.entries[entry, _PARENT]
+        for other in graph.targets[graph.starts[vertex] : graph.starts[vertex + 1]]:
+            prefetch(accounts, other)
+        for other in graph.targets[graph.starts[vertex] : graph.starts[vertex + 1]]:
+            further = max(debt + accounts[other, _COST], 0.0)
+            if further < accounts[other, _DEBT]:
+                accounts[other, _DEBT] = further
+                entries = _push(queue, entries, other, position, further)
+
+
+@helper
+def _push(queue: _Queue, entry: int, vertex: int, parent: int, debt: float) -> int:
+    """Gives the next free entry."""
+    octave = math.log2(max(debt, 1e-30)) + _OCTAVES_BELOW_ONE
+    bucket = min(max(int(octave * _BUCKETS_PER_OCTAVE), 0), _BITS * _BITS - 1)
+    queue.entries[entry, _VERTEX], queue.entries[entry, _PARENT], queue.entries[entry, _NEXT] = (
+        vertex,
+        parent,
+        0,
+    )
+    if queue.firsts[bucket]:
+        queue.entries[queue.lasts[bucket], _NEXT] = entry
+    else:
+        queue.firsts[bucket] = entry
+        queue.filled[bucket // _BITS] |= 1 << (bucket % _BITS)
+        queue.filled[_BITS] |= 1 << (bucket // _BITS)
+    queue.lasts[bucket] = entry
+    return entry + 1
+
+
+@helper
+def _pop(queue: _Queue) -> int:
+    word = lowest_bit(queue.filled[_BITS])
+    bucket = word * _BITS + lowest_bit(queue.filled[word])
+    entry: int = queue.firsts[bucket]
+    queue.firsts[bucket] = queue.entries[entry, _NEXT]
+    prefetch(queue.entries, queue.firsts[bucket])
+    if not queue.firsts[bucket]:
+        queue.filled[word] &= queue.filled[word] - 1
+        if not queue.filled[word]:
+            queue.filled[_BITS] ^= 1 << word
+    return entry
 
 
 @kernel

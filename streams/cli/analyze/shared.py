@@ -104,6 +104,7 @@ def read_edges(path: str, reading: ReadOptions) -> "EdgeBatch":
 
 
 def edge_batches(path: str, reading: ReadOptions) -> Iterable["EdgeBatch"]:
+    from monitor.arrays import sorted_distinct
     from streams.readers.tables import open_edge_list
 
     graphs: set[str] = set()
@@ -111,7 +112,7 @@ def edge_batches(path: str, reading: ReadOptions) -> Iterable["EdgeBatch"]:
         for line in log.warnings():
             say(line)
         for batch in log:
-            graphs.update(batch.graph.values[code] for code in set(batch.graph.codes.tolist()))
+            graphs.update(batch.graph.values[code] for code in sorted_distinct(batch.graph.codes))
             if len(graphs) > 1:
                 raise InputError(f"{path} holds several graphs, such as {' and '.join(sorted(graphs)[:2])}")
             if batch.delete.any():
