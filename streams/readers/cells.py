@@ -9,7 +9,7 @@ import numpy as np
 from monitor.arrays import Bools, Bytes, Ids, Ints
 from monitor.jit import kernel
 from monitor.texts import Texts
-from streams.readers.words import byte_at, hash_of, padded, word_at
+from streams.readers.words import byte_at, hash_of, padded, word_at, wrapping
 
 # Stands before each item of a cell that holds a list. UTF-8 never uses this byte.
 LIST_MARK = b"\xff"
@@ -78,7 +78,8 @@ class Cells:
         codes, firsts = np.empty(len(self), np.int32), np.empty(len(self), np.int32)
         roomy = 2 << len(self).bit_length()
         for slots in (min(_SMALL_TABLE, roomy), roomy):  # a table that fits the cache is usually enough
-            count = _intern(self.data, self.starts, self.ends, np.zeros(slots, np.int32), codes, firsts)
+            with wrapping():
+                count = _intern(self.data, self.starts, self.ends, np.zeros(slots, np.int32), codes, firsts)
             if count >= 0:
                 break
         return self.take(firsts[:count]), codes

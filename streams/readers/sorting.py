@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from monitor.arrays import Ints
 from monitor.events import EdgeBatch, Labels
 from monitor.texts import Texts
+from monitor.times import SECOND
 from streams.readers.cells import Cells
 from streams.readers.spool import Spool
 from streams.readers.words import padded
@@ -78,9 +80,24 @@ def _sorted(batches: list[EdgeBatch], size: int) -> Iterator[EdgeBatch]:
         return
     whole = _joined(batches)
     batches.clear()
-    order = np.argsort(whole.time, kind="stable")
+    order = _stable_order(whole.time)
     for start in range(0, len(order), size):
         yield _with_own_names(whole.take(order[start : start + size]))
+
+
+def _stable_order(time: Ints) -> Ints:
+    """Where a time and its row fit in one number, numpy's vectorised sort beats its stable one."""
+    ticks = time - time.min()
+    row_bits = len(time).bit_length()
+    if int(ticks.max()).bit_length() + row_bits > 63 and not (ticks % SECOND).any():
+        ticks //= SECOND
+    if int(ticks.max()).bit_length() + row_bits > 63:
+        return np.argsort(time, kind="stable")
+    ticks <<= row_bits
+    ticks |= np.arange(len(time))
+    ticks.sort()
+    ticks &= (1 << row_bits) - 1
+    return ticks
 
 
 def _merged(runs: Sequence[Iterable[EdgeBatch]]) -> Iterator[EdgeBatch]:

@@ -25,6 +25,11 @@ def padded(*parts: bytes) -> Bytes:
     return np.frombuffer(b"".join((*parts, PADDING)), np.uint8)
 
 
+def wrapping() -> np.errstate:
+    """Hashes overflow on purpose, and numpy would warn of it when kernels run as plain Python."""
+    return np.errstate(over="ignore")
+
+
 def byte_at(data: Bytes, at: int) -> int:
     """`data[at]`, without the check for a negative index."""
     return int(data[at])

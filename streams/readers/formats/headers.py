@@ -150,6 +150,8 @@ def _roles_by_place(values: list[str], needs_time: bool, is_konect: bool) -> dic
     elif len(values) == 4 and all(map(is_value, values[2:])):
         is_time_first = dates[2] and not dates[3]
         order = ("src", "dst", "time", "weight") if is_time_first else ("src", "dst", "weight", "time")
+    elif len(values) == 4 and dates == [False, False, True, False]:  # the last is a label
+        order = ("src", "dst", "time")
     return {role: str(place) for place, role in enumerate(order[: len(values)], 1)}
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Bytes, Ids, Ints
 from monitor.jit import helper, kernel
-from streams.readers.words import SPACE, byte_at, hash_of, next_stop, padded, word_at
+from streams.readers.words import SPACE, byte_at, hash_of, next_stop, padded, word_at, wrapping
 
 Hashes = NDArray[np.uint64]
 
@@ -62,13 +62,14 @@ def scan(data: Bytes, end: int, first_line: int, wanted: Wanted) -> Scanned:
     starts, ends = np.zeros((2, len(wanted.takes_fractions) + 1, most), np.int32)
     lines, is_simple = np.empty(most, np.int64), np.empty(most, np.bool_)
     paths, closers = np.empty(_DEEPEST, np.uint64), np.empty(_DEEPEST, np.int64)
-    count = _scan(data, end, first_line, wanted, Scanned(starts, ends, lines, is_simple), paths, closers)
+    with wrapping():
+        count = _scan(data, end, first_line, wanted, Scanned(starts, ends, lines, is_simple), paths, closers)
     return Scanned(starts[:, :count], ends[:, :count], lines[:count], is_simple[:count])
 
 
 def _path_hash(keys: list[str]) -> np.uint64:
     path = _ROOT
-    with np.errstate(over="ignore"):
+    with wrapping():
         for key in keys:
             text = key.encode(errors="replace")
             path = hash_of(padded(text), 0, len(text), path)

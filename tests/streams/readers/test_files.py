@@ -102,3 +102,10 @@ def test_a_large_file_is_sorted_stably_in_bounded_memory(is_sorted, save, monkey
     tracemalloc.stop()
     assert done == count
     assert peak < 5 * 2**20  # the events alone take 21 MB
+
+
+@pytest.mark.parametrize("fraction", ["", ".5"])
+def test_times_that_lie_millennia_apart_are_sorted_stably(fraction, save):
+    rows = f"8000-01-01 00:00:00{fraction},a,b\n1100-01-01,a,b\n" * 40
+    (batch,) = opened(save("time,src,dst\n" + rows))
+    assert batch.position.tolist() == [*range(3, 82, 2), *range(2, 82, 2)]

@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import lzma
+import re
 import tarfile
 import zipfile
 from datetime import UTC, datetime, timedelta
@@ -12,10 +13,13 @@ from datetime import UTC, datetime, timedelta
 import polars as pl
 import pytest
 import zstandard
+from click.testing import CliRunner
 
 from monitor import Monitor, Settings
+from streams.cli.replay import replay
 from streams.readers import sources
 from tests.streams.readers.helpers import edges, opened, read
+from tests.support.shared import ROOT
 
 START = datetime(2024, 3, 9, 13, 5, 7, tzinfo=UTC)
 EVENTS = [(START + timedelta(hours=7 * n), n % 5 + 1, (n * n + 1) % 7 + 6) for n in range(30)]
@@ -133,6 +137,7 @@ FORMS = {
     "snap": (NUMBER, each("{a} {b} {s}", "# Directed graph\n# Nodes: 12 Edges: 30\n")),
     "konect": (NUMBER, each("{a}\t{b} 1  {s}", "% asym positive\n% 30 12 12\n")),
     "no header": (WORD, each("{i},{a},{b}")),
+    "labelled, no header": (IP, each("{a},{b},{t:%m/%d/%Y-%H:%M:%S},-")),
     "json lines": (WORD, objects(native)),
     "json array": (WORD, objects(native, list)),
     "indented array": (WORD, objects(native, list, indent=2, ensure_ascii=False)),
@@ -217,3 +222,24 @@ def test_a_folder_of_mixed_files_names_what_it_leaves_out(save, tmp_path):
 def test_standard_input(monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(zipped(CLEAN(named(IP))))))
     assert read("-") == expected(IP)
+
+
+DOCUMENTED = {
+    "conn.log": "zeek conn", "eve.json": "suricata", "vpc.log": "vpc", "nfdump.csv": "nfdump",
+    "postfix.log": "postfix", "smtp.log": "zeek smtp", "exchange.log": "exchange", "trace.csv": "m365",
+    "list.mbox": "mbox", "Maildir": "mbox", "mail.csv": "display names", "ecs.jsonl": "ecs",
+    "flows.parquet": "parquet", "snap.txt": "snap", "out.konect": "konect",
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", DOCUMENTED)
+def test_the_documented_command_works(name, save, tmp_path, monkeypatch):
+    (flags,) = re.findall(rf"`edgewatch replay {name}(.*?)`", (ROOT / "docs" / "formats.md").read_text())
+    pattern, write = FORMS[DOCUMENTED[name]]
+    save(write(named(pattern)), "Maildir/cur/1" if name == "Maildir" else name)
+    monkeypatch.chdir(tmp_path)
+    result = CliRunner().invoke(
+        replay, [name, *flags.split(), "--json", "--no-communities"], catch_exceptions=False
+    )
+    windows = [record for record in map(json.loads, result.stdout.splitlines()) if record["type"] == "window"]
+    assert sum(window["events"] for window in windows) == len(EVENTS)
