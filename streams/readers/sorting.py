@@ -87,7 +87,7 @@ def _sorted(batches: list[EdgeBatch], size: int) -> Iterator[EdgeBatch]:
 
 def _stable_order(time: Ints) -> Ints:
     """Where a time and its row fit in one number, numpy's vectorised sort beats its stable one."""
-    ticks = time - time.min()
+    ticks: Ints = time - time.min()
     row_bits = len(time).bit_length()
     if int(ticks.max()).bit_length() + row_bits > 63 and not (ticks % SECOND).any():
         ticks //= SECOND
