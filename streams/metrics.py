@@ -9,12 +9,19 @@ from importlib.metadata import version
 from itertools import product
 from typing import Any, NamedTuple
 
-from prometheus_client import CollectorRegistry, Histogram, Info, ProcessCollector, disable_created_metrics
+from prometheus_client import (
+    CollectorRegistry,
+    Gauge,
+    Histogram,
+    Info,
+    ProcessCollector,
+    disable_created_metrics,
+)
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from monitor.detectors.registry import detector_names
-from monitor.records import COMMUNITY_EVENTS, NOTICES, Finding, Record, Rejected
+from monitor.records import COMMUNITY_EVENTS, NOTICES, Finding, Incident, Record, Rejected
 from monitor.status import OUTCOMES, REJECTED_OUTCOMES, GraphStatus
 from monitor.times import SECOND
 from streams.readers.results import REASONS
@@ -129,6 +136,7 @@ class Metrics(Collector):
         self._statuses: dict[str, GraphStatus] = {}
         self._tallies: dict[str, dict[str, Counter[Labels]]] = {}
         self._predictions: dict[str, Any] = {}  # by graph, a saved ensemble's latest finding
+        self._incident_times: dict[str, float] = {}  # kept for graphs elsewhere too, which may move here
         self._rejected = Counter(dict.fromkeys((*REASONS, *REJECTED_OUTCOMES, *RECORD_REASONS), 0))
 
         disable_created_metrics()  # type: ignore[no-untyped-call]
@@ -137,12 +145,21 @@ class Metrics(Collector):
         ProcessCollector(registry=self.registry)
         build = Info("edgewatch_build", "The running version.", registry=self.registry)
         build.info({"version": version("edgewatch")})
+        self._page = Gauge("edgewatch_page_info", "Where the page is.", ["url"], registry=self.registry)
         self.processing = Histogram(
             "edgewatch_processing_seconds",
             "Time taken by one batch of input.",
             buckets=SECONDS_BUCKETS,
             registry=self.registry,
         )
+
+    def link_page(self, url: str) -> None:
+        self._page.labels(url).set(1)
+
+    def note_incident(self, graph: str, reported_at: float) -> None:
+        """For one that was read back from Kafka: whoever reported it may not have lived to be scraped."""
+        with self._lock:
+            self._incident_times[graph] = max(reported_at, self._incident_times.get(graph, 0))
 
     def expect(self, graph: str) -> None:
         """Shows a graph's counters, at zero, before its first event."""
@@ -164,6 +181,8 @@ class Metrics(Collector):
                 sort = record.kind if isinstance(record, Finding) and record.kind in NOTICES else record.type
                 if isinstance(record, Finding) and record.kind == "prediction":
                     self._predictions[record.graph] = record
+                if isinstance(record, Incident) and record.status == "open":
+                    self._incident_times[record.graph] = time.time()
                 for tally in _TALLIES:
                     if tally.counts in (None, sort):
                         counters[tally.name][tuple(getattr(record, name) for name in tally.fields)] += 1
@@ -176,7 +195,7 @@ class Metrics(Collector):
 
     def collect(self) -> list[Metric]:
         with self._lock:
-            return [*self._counters(), *map(self._gauge, _GAUGES), *self._phases()]
+            return [*self._counters(), *map(self._gauge, _GAUGES), self._last_incidents(), *self._phases()]
 
     def _tallies_of(self, graph: str) -> dict[str, Counter[Labels]]:
         if graph not in self._tallies:
@@ -206,6 +225,16 @@ class Metrics(Collector):
                 for labels, count in counters[tally.name].items():
                     family.add_metric((graph, *labels), count)
             yield family
+
+    def _last_incidents(self) -> Metric:
+        family = GaugeMetricFamily(
+            "edgewatch_last_incident_timestamp_seconds",
+            "When, by the wall clock, an incident last opened; 0 if none is known.",
+            labels=("graph",),
+        )
+        for graph in self._tallies:
+            family.add_metric((graph,), self._incident_times.get(graph, 0))
+        return family
 
     def _phases(self) -> Iterator[Metric]:
         """The labels are the saved ensemble's phases, of which there are few."""

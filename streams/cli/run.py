@@ -10,12 +10,14 @@ from streams.addresses import ListenOptions
 from streams.cli.options import with_options
 from streams.kafka.options import BrokerOptions, RunOptions, WorkerOptions, WriteOptions
 from streams.readers.options import ReadOptions
+from streams.web.options import PageOptions
 
 
 @click.command()
 @with_options(
     broker=BrokerOptions,
     listen=ListenOptions,
+    viewing=PageOptions,
     settings=Settings,
     writing=WriteOptions,
     worker=WorkerOptions,
@@ -26,6 +28,7 @@ def run(
     *,
     broker: BrokerOptions,
     listen: ListenOptions,
+    viewing: PageOptions,
     settings: Settings,
     writing: WriteOptions,
     worker: WorkerOptions,
@@ -37,9 +40,15 @@ def run(
     from streams.kafka.intake import Rules
     from streams.kafka.monitoring import Monitoring
     from streams.kafka.service import Service
+    from streams.web.live import LivePage
+    from streams.web.readback import reading_back
 
     service = Service(broker, writing, worker, listen)
     rules = Rules(reading, parse_duration(writing.max_skew), worker.max_record_bytes)
-    with closing(DetectorProcess(options.detector_timeout)) as detectors:
+    page = LivePage(viewing, service.metrics.monitor)
+    with (
+        closing(DetectorProcess(options.detector_timeout)) as detectors,
+        reading_back(broker, viewing, page.history, service.metrics.monitor),
+    ):
         work = Monitoring(settings, rules, options, service.metrics, detectors)
-        service.run(work.duty(broker.prefix), warm_up=work.warm_up)
+        service.run(work.duty(broker.prefix), warm_up=work.warm_up, page=page)

@@ -12,6 +12,7 @@ from typing import NoReturn
 from kafka import errors
 
 from streams.addresses import ListenOptions
+from streams.compiling import announce_compiling
 from streams.kafka.cluster import Cluster
 from streams.kafka.connection import UnreachableError, client_settings
 from streams.kafka.group import Group
@@ -24,6 +25,7 @@ from streams.kafka.worker import Worker
 from streams.kafka.worker_metrics import WorkerMetrics
 from streams.metrics import Metrics
 from streams.terminal import say
+from streams.web.live import LivePage
 from streams.web.server import listening, monitoring_routes
 
 _RETRY_SECONDS = 1.0
@@ -33,6 +35,7 @@ class Service:
     def __init__(
         self, broker: BrokerOptions, writing: WriteOptions, options: WorkerOptions, listen: ListenOptions
     ) -> None:
+        announce_compiling()
         client_settings(broker)  # a missing certificate is refused before any waiting
         self._broker = broker
         self._writing = writing
@@ -44,18 +47,22 @@ class Service:
         self.metrics = WorkerMetrics(Metrics())
 
     def run(
-        self, duty: Duty, *, warm_up: Callable[[], None], check: Callable[[Cluster], None] | None = None
+        self,
+        duty: Duty,
+        *,
+        warm_up: Callable[[], None],
+        check: Callable[[Cluster], None] | None = None,
+        page: LivePage | None = None,
     ) -> None:
         """Returns after SIGTERM or SIGINT. `warm_up` runs before the group can be kept waiting by it."""
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: self._on_signal())
         threading.Thread(target=self._bound_the_stop, daemon=True).start()
-        with listening(
-            self._listen, monitoring_routes(self.metrics.monitor.registry, self._unready)
-        ) as address:
+        routes = monitoring_routes(self.metrics.monitor.registry, self._unready)
+        with listening(self._listen, routes | (page.routes() if page else {})) as address:
+            if page:
+                page.announce(address)
             say(f"metrics at http://{address}/metrics")
-            warm_up()
-            _tune_interpreter()
             complaint = None
             while not self._stopping.is_set():
                 try:
@@ -63,6 +70,10 @@ class Service:
                         if check:
                             check(cluster)
                         create_public_topics(cluster, self._writing)
+                        self._starting = "loading kernels"
+                        self.metrics.broker_up.set(True)
+                        warm_up()
+                        _tune_interpreter()
                         self._work(cluster, duty)
                 except (UnreachableError, errors.KafkaError) as error:
                     self._starting = "waiting for the broker"
@@ -76,9 +87,9 @@ class Service:
             cluster, duty, self._options, self._writing, self.metrics, self.metrics.monitor.count
         )
         worker = self._worker = Worker(around, self._stopping)
-        self.metrics.broker_up.set(True)
         done = threading.Event()
-        threading.Thread(target=watch, args=(worker, around, done, _abort), daemon=True).start()
+        watchdog = threading.Thread(target=watch, args=(worker, around, done, _abort), daemon=True)
+        watchdog.start()
         session = seconds(self._options.session_timeout)
         try:
             Group(duty.group, list(duty.inputs), cluster.settings, session, worker).run(self._stopping)
@@ -86,6 +97,7 @@ class Service:
             done.set()
             self._worker = None
             worker.close()
+            watchdog.join(_RETRY_SECONDS)
         if worker.failure:
             raise worker.failure
 
@@ -96,6 +108,8 @@ class Service:
     def _on_signal(self) -> None:
         if self._stopping.is_set():
             _abort("stopped at once, on a second signal")
+        if self._worker is None:
+            os._exit(0)  # there is nothing to save, and compiling cannot be interrupted
         self._stopping.set()
 
     def _bound_the_stop(self) -> None:

@@ -23,6 +23,7 @@ class Request(NamedTuple):
     path: str
     query: dict[str, str]
     headers: Message
+    listener: Address  # what the server is bound to
 
 
 class Response(NamedTuple):
@@ -58,7 +59,7 @@ def listening(options: ListenOptions, routes: Mapping[str, Route]) -> Iterator[A
     with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), name="http", daemon=True).start()
         try:
-            yield Address(str(server.server_address[0]), server.server_address[1])
+            yield server.address
         finally:
             server.shutdown()
 
@@ -81,6 +82,7 @@ class _Server(socketserver.ThreadingTCPServer):
         self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
         self.routes = routes
         super().__init__(address, _Handler)
+        self.address = Address(str(self.server_address[0]), self.server_address[1])
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(sys.exception(), OSError):  # a client that hangs up is no news
@@ -100,7 +102,7 @@ class _Handler(BaseHTTPRequestHandler):
     def _start_response(self) -> Response:
         path, _, query = self.path.partition("?")
         if route := self.server.routes.get(path):
-            response = route(Request(path, dict(parse_qsl(query)), self.headers))
+            response = route(Request(path, dict(parse_qsl(query)), self.headers, self.server.address))
         else:
             response = Response(b"not found\n", HTTPStatus.NOT_FOUND)
         self.send_response(response.status)

@@ -1,0 +1,55 @@
+"""Settings of the investigation page."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated
+
+from monitor.errors import InputError
+from monitor.options import Options, about, blaming
+from streams.small_files import read_text
+
+SHORTEST_TOKEN = 16
+
+_URL = re.compile(r"https?://(\[[0-9a-fA-F:.]+\]|[\w.-]+)(:\d{1,5})?(/[\w.~%/-]*)?", re.ASCII)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HistoryOptions(Options):
+    history_mb: Annotated[int, about("Memory for the records that the page shows.", ge=1, le=1024)] = 48
+
+
+@dataclass(frozen=True, kw_only=True)
+class PageOptions(HistoryOptions):
+    page: Annotated[bool, about("Serve the investigation page and its API.")] = True
+    page_url: Annotated[
+        str | None, about("Where people reach the page, if not at --listen. Notifications link to it.")
+    ] = None
+    page_token: Annotated[str | None, about("The page's password.")] = field(default=None, repr=False)
+    page_token_file: Annotated[
+        str | None, about("A file that holds the page's password; or set EDGEWATCH_PAGE_TOKEN.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.page_token, str | None):  # the usual message would quote the value
+            raise InputError("page_token must be text; put it in quotes")
+        super().__post_init__()
+
+    def check(self) -> None:
+        if self.page_url is not None and not _URL.fullmatch(self.page_url):
+            raise InputError("--page-url: give an address such as https://edgewatch.example.org")
+        self.token()
+
+    def token(self) -> str | None:
+        token = self.page_token
+        if self.page_token_file:
+            with blaming("page_token_file"):
+                token = read_text(Path(self.page_token_file))
+        if token is None:
+            return None
+        if len(token := token.strip()) < SHORTEST_TOKEN or not (token.isascii() and token.isprintable()):
+            raise InputError(
+                f"the page's token needs {SHORTEST_TOKEN} or more printable ASCII characters; "
+                "`openssl rand -hex 16` makes one"
+            )
+        return token

@@ -1,0 +1,49 @@
+// The view of the snapshot detectors' findings. It knows no detector: their own figures are shown as they come.
+"use strict";
+
+const COMMON_FIELDS = new Set(
+  "type schema id graph start end detector kind rank members member_count summary incomplete picture".split(" "),
+);
+const LONGEST_FIGURE = 160;
+
+const findingView = {
+  name: "findings",
+  title: "Findings",
+  empty: "No finding. They need --detectors, such as --detectors active,regions.",
+  types: ["finding"],
+  choices: ["finding"],
+  // Lists are shown latest first, and within a window the best should lead.
+  items: (store) => [...Map.groupBy(store.all("finding"), (finding) => finding.start).values()].flatMap((run) => run.reverse()),
+  kind: (finding) => finding.detector,
+  names: (finding) => finding.members,
+  columns: ["id", "start", "end", "detector", "kind", "rank", "member_count", "summary", "members"],
+  exported: (finding) => ({ ...finding, members: JSON.stringify(finding.members) }),
+  row: (finding) => ({ text: finding.summary, time: moment(finding.start), figure: `#${finding.rank}` }),
+  find: (store, { finding }) => store.get("finding", finding),
+  first: (findings) => findings.at(-1),
+  record: (finding) => finding,
+  version: () => 0,
+
+  detail(finding) {
+    const own = Object.entries(finding).filter(([name, value]) => !COMMON_FIELDS.has(name) && value != null);
+    const isSimple = ([, value]) => typeof value !== "object";
+    const spelled = ([name, value]) => [name.replaceAll("_", " "), shortened(figure(value), LONGEST_FIGURE)];
+    const others = own.filter((field) => !isSimple(field)).map(spelled);
+    const badges = [badge(finding.detector), badge(finding.kind, "plain"), finding.incomplete && badge("cut short", "heavier")];
+    return [
+      heading(finding, badges, finding.summary, [["Rank", finding.rank], ...own.filter(isSimple).map(spelled)]),
+      finding.picture && section("Picture", pictureDrawing(finding.picture)),
+      others.length > 0 && section("Figures", table(others, { Name: ([name]) => name, Value: ([, value]) => value })),
+      memberSection(finding),
+    ];
+  },
+};
+
+function figure(value, isNested = false) {
+  if (value == null || typeof value === "number") return number(value);
+  if (typeof value === "boolean") return value ? "yes" : "no";
+  if (typeof value === "string") return value;
+  const parts = Object.entries(value).slice(0, 40)
+    .map(([name, part]) => (Array.isArray(value) ? "" : `${name}: `) + figure(part, true));
+  return isNested ? `(${parts.join(", ")})` : parts.join(", ");
+}

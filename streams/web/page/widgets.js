@@ -1,0 +1,116 @@
+// The page's building blocks. Text enters the document only through `fill`, as text nodes.
+"use strict";
+
+const NAMES_AT_FIRST = 40;
+const ROWS_AT_FIRST = 8;
+
+const byId = (id) => document.getElementById(id);
+
+function fill(element, ...children) {
+  const present = children.flat(Infinity).filter((child) => child != null && child !== false);
+  const fragment = document.createDocumentFragment();
+  for (const child of present) fragment.append(child instanceof Node ? child : printable(child));
+  element.replaceChildren(fragment);
+  return element;
+}
+
+function build(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === "function") element.addEventListener(name, value);
+    else if (value != null && value !== false) element.setAttribute(name, value);
+  }
+  return fill(element, children);
+}
+
+function html(tag, attributes = {}, ...children) {
+  return build(document.createElement(tag), attributes, children);
+}
+
+function svg(tag, attributes = {}, ...children) {
+  return build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+}
+
+const button = (label, click) => html("button", { type: "button", click }, label);
+const badge = (label, tone = label) => html("span", { class: "badge", "data-tone": tone }, label);
+const note = (...text) => html("p", { class: "note" }, text);
+const swatch = (look, label) => html("span", {}, html("i", { class: `swatch ${look}` }), label);
+
+function section(title, body, ...actions) {
+  const head = html("div", { class: "section-head" }, html("h3", {}, title), actions);
+  return html("section", {}, head, body);
+}
+
+function facts(pairs) {
+  const known = pairs.filter(([, value]) => value != null);
+  return known.map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value)));
+}
+
+/** The top of every detail view. */
+function heading(record, badges, sentence, pairs) {
+  const save = () => download(`${record.type}-${record.id}.json`, JSON.stringify(record, null, 2));
+  const link = html("a", { class: "button", href: linkTo({ [record.type]: record.id }) }, "Link");
+  link.addEventListener("click", () => navigator.clipboard?.writeText(link.href).then(
+    () => fill(link, "Link copied"),
+    () => {}, // the address bar has it too
+  ));
+  const actions = html("div", { class: "actions" }, link, button("JSON", save));
+  const when = html("span", { class: "when" }, period(record.start, record.end));
+  return html("section", {},
+    html("div", { class: "section-head" }, html("div", { class: "badges" }, badges, when), actions),
+    html("h2", {}, sentence),
+    html("dl", {}, facts(pairs)));
+}
+
+/** Draws the first few of a long list, and more on request. */
+function gradually(items, first, draw) {
+  const box = html("div");
+  const show = (count) => {
+    const rest = items.length - count;
+    const more = rest > 0 && button(`Show more (${number(rest)} left)`, () => show(count * 5));
+    return fill(box, draw(items.slice(0, count)), more && html("div", { class: "more" }, more));
+  };
+  return show(first);
+}
+
+function nameLink(name) {
+  return html("a", { class: "name", href: linkWith({ name }), title: "Filter the list by this name" }, name);
+}
+
+function memberSection(record) {
+  const { members, member_count: count } = record;
+  if (!members.length) return null;
+  const chips = (names) => html("div", { class: "names" }, names.map(nameLink));
+  const cut = count > members.length && note(`The record lists ${number(members.length)}; see --max-members.`);
+  const save = csvButton(`members-${record.id}`, ["member"], () => members.map((member) => ({ member })));
+  return section(plural(count, "member"), [gradually(members, NAMES_AT_FIRST, chips), cut], save);
+}
+
+/** `columns` maps a title to a function from a row to its cell. */
+function table(rows, columns) {
+  const entries = Object.entries(columns);
+  const head = () => html("tr", {}, entries.map(([title]) => html("th", {}, title)));
+  const line = (row) => html("tr", {}, entries.map(([, cell]) => html("td", {}, cell(row))));
+  const draw = (some) => html("table", {}, html("thead", {}, head()), html("tbody", {}, some.map(line)));
+  return gradually(rows, ROWS_AT_FIRST, (some) => html("div", { class: "scrolls" }, draw(some)));
+}
+
+function bar(share, look) {
+  const filled = html("i", { class: look });
+  filled.style.width = `${100 * Math.min(Math.max(share || 0, 0), 1)}%`;
+  return html("span", { class: "bar" }, filled);
+}
+
+function nameList(record, most = 4) {
+  const rest = record.member_count - Math.min(most, record.members.length);
+  return record.members.slice(0, most).join(", ") + (rest > 0 ? ` and ${number(rest)} more` : "");
+}
+
+function download(name, content) {
+  const href = URL.createObjectURL(new Blob([content]));
+  html("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+function csvButton(name, columns, rows, label = "CSV") {
+  return button(label, () => download(`${name}.csv`, csv(columns, rows())));
+}

@@ -1,0 +1,103 @@
+"""Fills a worker's page from the result topics, so that it outlives restarts and shows every graph."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from typing import Any
+
+import msgspec
+from kafka import KafkaConsumer, TopicPartition, errors
+
+from monitor.errors import InputError
+from monitor.records import Alert, Community, Finding, Gap, Incident, Score, Window
+from streams.errors import ServiceError
+from streams.kafka.cluster import Cluster
+from streams.kafka.options import BrokerOptions
+from streams.kafka.topics import topic_name
+from streams.metrics import Metrics
+from streams.web.history import History
+from streams.web.options import PageOptions
+
+# How far from a topic's end reading starts, or skips to, for each megabyte of history.
+_OFFSETS_PER_MB = {"alerts": 250, "scores": 2000, "communities": 500, "findings": 100}
+_LOADING = "reading recent results from Kafka"
+_PAUSE_SECONDS = 0.5
+_BULK_RECORDS = 500
+_MOST_OVERHEAD = 0.05  # the share of the time that a flood of results may take from the worker
+
+_decoder = msgspec.json.Decoder(Window | Score | Gap | Alert | Incident | Community | Finding)
+
+
+@contextmanager
+def reading_back(
+    broker: BrokerOptions, options: PageOptions, history: History, metrics: Metrics
+) -> Iterator[None]:
+    if not options.page:
+        yield
+        return
+    reader = _Reader(broker, history, options.history_mb, metrics)
+    thread = threading.Thread(target=reader.run, name="readback", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        reader.stopping.set()
+        thread.join(1)  # a broker that is away must not delay the exit
+
+
+class _Reader:
+    def __init__(self, broker: BrokerOptions, history: History, megabytes: int, metrics: Metrics) -> None:
+        self.stopping = threading.Event()
+        self._broker = broker
+        self._history = history
+        self._megabytes = megabytes
+        self._metrics = metrics
+        self._positions: dict[TopicPartition, int] = {}
+        self._is_loading = True
+        history.notice = _LOADING
+
+    def run(self) -> None:
+        while not self.stopping.is_set():
+            try:
+                with closing(Cluster(self._broker)) as cluster, cluster.consumer() as consumer:
+                    while not self.stopping.wait(self._read_round(cluster, consumer)):
+                        pass
+            except (errors.KafkaError, ServiceError, InputError, OSError) as error:
+                self._history.notice = f"cannot read results: {error}"
+                self.stopping.wait(2)
+
+    def _read_round(self, cluster: Cluster, consumer: KafkaConsumer) -> float:
+        """Gives the seconds to wait before the next round."""
+        depths = {topic_name(cluster, name): n * self._megabytes for name, n in _OFFSETS_PER_MB.items()}
+        ends = cluster.end_offsets(cluster.partitions(depths))
+        if ends.keys() != consumer.assignment():
+            consumer.assign(list(ends))
+            for partition in ends.keys() & self._positions.keys():
+                consumer.seek(partition, self._positions[partition])
+        for partition, end in ends.items():
+            earliest = max(0, end - depths[partition.topic])
+            if not earliest <= self._positions.get(partition, -1) <= end:
+                self._positions[partition] = earliest
+                consumer.seek(partition, earliest)
+
+        started, count = time.monotonic(), 0
+        if any(self._positions[partition] < end for partition, end in ends.items()):
+            for messages in consumer.poll(200).values():
+                count += len(messages)
+                for message in messages:
+                    self._take(message)
+            self._positions |= {partition: consumer.position(partition) for partition in ends}
+        if ends and all(self._positions[partition] >= end for partition, end in ends.items()):
+            self._is_loading = False
+        self._history.notice = _LOADING if self._is_loading else None
+        if self._is_loading and count:
+            return 0
+        return (time.monotonic() - started) / _MOST_OVERHEAD if count >= _BULK_RECORDS else _PAUSE_SECONDS
+
+    def _take(self, message: Any) -> None:
+        with suppress(ValueError, RecursionError):  # what another producer wrote there is not the page's
+            record = _decoder.decode(message.value or b"")
+            self._history.add_json(record.graph, record.type, message.value)
+            if isinstance(record, Incident) and record.status == "open":
+                self._metrics.note_incident(record.graph, message.timestamp / 1000)
