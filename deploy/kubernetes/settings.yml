@@ -1,0 +1,11 @@
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: edgewatch
+data:
+  EDGEWATCH_BROKER: kafka:9092
+  EDGEWATCH_PARTITIONS: "4"
+  EDGEWATCH_PRESET: network
+  EDGEWATCH_PAGE_URL: http://127.0.0.1:9464  # as with kubectl port-forward; or your ingress
+  NUMBA_NUM_THREADS: "2"  # it would otherwise count the node's cores
+  POLARS_MAX_THREADS: "2"

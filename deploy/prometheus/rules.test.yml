@@ -1,0 +1,283 @@
+# promtool test rules deploy/prometheus/rules.test.yml
+rule_files: [rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: an incident that no scrape saw open still pages, for ten minutes
+    interval: 1m
+    input_series:
+      - series: 'edgewatch_last_incident_timestamp_seconds{job="edgewatch", instance="a", graph="mail"}'
+        values: 0x19 1170x20
+      - series: 'edgewatch_incidents_open{job="edgewatch", instance="a", graph="mail"}'
+        values: 0x40
+      - series: 'edgewatch_page_info{job="edgewatch", instance="a", url="https://watch.example.org"}'
+        values: 1x500
+    alert_rule_test:
+      - {eval_time: 19m, alertname: EdgewatchIncident}
+      - eval_time: 20m
+        alertname: EdgewatchIncident
+        exp_alerts:
+          - exp_labels: {job: edgewatch, graph: mail, severity: critical}
+            exp_annotations:
+              summary: An incident opened in graph mail.
+              runbook: docs/runbook.md#edgewatchincident
+              page: "https://watch.example.org/#graph=mail"
+      - {eval_time: 30m, alertname: EdgewatchIncident}
+
+  - name: an incident pages though its worker died unscraped, and its link escapes the graph
+    interval: 1m
+    input_series:
+      - series: 'edgewatch_last_incident_timestamp_seconds{job="edgewatch", instance="a", graph="r&d 1"}'
+        values: 0x19 stale
+      - series: 'edgewatch_last_incident_timestamp_seconds{job="edgewatch", instance="b", graph="r&d 1"}'
+        values: _x23 1170x10
+      - series: 'edgewatch_page_info{job="edgewatch", instance="a", url="https://watch.example.org"}'
+        values: 1x500
+    alert_rule_test:
+      - {eval_time: 22m, alertname: EdgewatchIncident}
+      - eval_time: 23m
+        alertname: EdgewatchIncident
+        exp_alerts:
+          - exp_labels: {job: edgewatch, graph: r&d 1, severity: critical}
+            exp_annotations:
+              summary: An incident opened in graph r&d 1.
+              runbook: docs/runbook.md#edgewatchincident
+              page: "https://watch.example.org/#graph=r%26d+1"
+
+  - name: an incident pages without a page to link to
+    interval: 1m
+    input_series:
+      - series: 'edgewatch_last_incident_timestamp_seconds{job="edgewatch", instance="a", graph="mail"}'
+        values: 0x19 1170x20
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: EdgewatchIncident
+        exp_alerts:
+          - exp_labels: {job: edgewatch, graph: mail, severity: critical}
+            exp_annotations:
+              summary: An incident opened in graph mail.
+              runbook: docs/runbook.md#edgewatchincident
+              page: ""
+
+  - name: an incident that lasts, across a missed scrape
+    interval: 1m
+    input_series:
+      - series: 'edgewatch_incidents_open{job="edgewatch", instance="a", graph="mail"}'
+        values: 1x100 stale 1x270 0x10
+      - series: 'edgewatch_page_info{job="edgewatch", instance="a", url="https://watch.example.org"}'
+        values: 1x500
+    alert_rule_test:
+      - {eval_time: 5h, alertname: EdgewatchIncidentOngoing}
+      - eval_time: 365m
+        alertname: EdgewatchIncidentOngoing
+        exp_alerts:
+          - exp_labels: {job: edgewatch, graph: mail, severity: warning}
+            exp_annotations:
+              summary: Graph mail has had an open incident for 6 hours.
+              runbook: docs/runbook.md#edgewatchincidentongoing
+              page: "https://watch.example.org/#graph=mail"
+      - {eval_time: 380m, alertname: EdgewatchIncidentOngoing}
+
+  - name: alerts without a centre, and only those
+    interval: 1m
+    input_series:
+      - series: 'edgewatch_alerts_total{job="edgewatch", instance="a", graph="mail", detector="regions"}'
+        values: 0x5 1x20
+      - series: 'edgewatch_alerts_total{job="edgewatch", instance="a", graph="mail", detector="scan"}'
+        values: 0+1x25
+      - series: 'edgewatch_page_info{job="edgewatch", instance="a", url="https://watch.example.org"}'
+        values: 1x500
+    alert_rule_test:
+      - {eval_time: 5m, alertname: EdgewatchUnusualStructure}
+      - eval_time: 6m
+        alertname: EdgewatchUnusualStructure
+        exp_alerts:
+          - exp_labels: {job: edgewatch, graph: mail, detector: regions, severity: warning}
+            exp_annotations:
+              summary: The regions detector alerted on graph mail.
+              runbook: docs/runbook.md#edgewatchunusualstructure
+              page: "https://watch.example.org/#graph=mail"
+      - {eval_time: 20m, alertname: EdgewatchUnusualStructure}
+
+  - name: a worker is down, but not for one missed scrape
+    interval: 1m
+    input_series:
+      - series: 'up{job="edgewatch", instance="a"}'
+        values: 1 0 1 0x5
+      - series: 'up{job="other", instance="b"}'
+        values: 0x8
+    alert_rule_test:
+      - {eval_time: 1m, alertname: EdgewatchDown}
+      - {eval_time: 4m, alertname: EdgewatchDown}
+      - eval_time: 5m
+        alertname: EdgewatchDown
+        exp_alerts:
+          - exp_labels: {job: edgewatch, instance: a, severity: critical}
+            exp_annotations:
+              summary: Worker a does not answer.
+              runbook: docs/runbook.md#edgewatchdown
+
+  - name: the last worker leaves service discovery
+    interval: 1m
+    input_series:
+      - series: 'up{job="edgewatch", instance="a"}'
+        values: 1x9 stale
+    alert_rule_test:
+      - {eval_time: 9m, alertname: EdgewatchAbsent}
+      - eval_time: 16m
+        alertname: EdgewatchAbsent
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Prometheus knows of no edgewatch worker.
+              runbook: docs/runbook.md#edgewatchabsent
+
+  - name: a third restart
+    interval: 1m
+    input_series:
+      - series: 'process_start_time_seconds{job="edgewatch", instance="a"}'
+        values: 1x4 300x4 600x4 900x4
+    alert_rule_test:
+      - {eval_time: 14m, alertname: EdgewatchRestarting}
+      - eval_time: 15m
+        alertname: EdgewatchRestarting
+        exp_alerts:
+          - exp_labels: {job: edgewatch, instance: a, severity: critical}
+            exp_annotations:
+              summary: Worker a keeps restarting.
+              runbook: docs/runbook.md#edgewatchrestarting
+
+  - name: the broker stays away
+    interval: 1m
+    input_series:
+      - series: 'edgewatch_broker_up{job="edgewatch", instance="a"}'
+        values: 1 0x5
+    alert_rule_test:
+      - {eval_time: 3m, alertname: EdgewatchBrokerUnreachable}
+      - eval_time: 4m
+        alertname: EdgewatchBrokerUnreachable
+        exp_alerts:
+          - exp_labels: {job: edgewatch, instance: a, severity: critical}
+            exp_annotations:
+              summary: Worker a cannot reach Kafka.
+              runbook: docs/runbook.md#edgewatchbrokerunreachable
+
+  - name: an idle worker is not stalled until input waits
+    interval: 1m
+    input_series:
+      - series: 'edgewatch_consumer_lag_records{job="edgewatch", instance="a", partition="edges[0]"}'
+        values: 0x9 50x10
+      - series: 'edgewatch_consumed_records_total{job="edgewatch", instance="a", partition="edges[0]"}'
+        values: 7x15 8+1x4
+    alert_rule_test:
+      - {eval_time: 9m, alertname: EdgewatchStalled}
+      - eval_time: 13m
+        alertname: EdgewatchStalled
+        exp_alerts:
+          - exp_labels: {job: edgewatch, instance: a, severity: critical}
+            exp_annotations:
+              summary: Worker a has input waiting and reads none.
+              runbook: docs/runbook.md#edgewatchstalled
+      - {eval_time: 18m, alertname: EdgewatchStalled}
+
+  - name: lag counts in seconds of work
+    interval: 1m
+    input_series:
+      - series: 'edgewatch_consumer_lag_records{job="edgewatch", instance="a", partition="edges[0]"}'
+        values: 200000x19 400000x20
+      - series: 'edgewatch_consumed_records_total{job="edgewatch", instance="a", partition="edges[0]"}'
+        values: 0+60000x40
+    alert_rule_test:
+      - {eval_time: 19m, alertname: EdgewatchLagging}
+      - eval_time: 31m
+        alertname: EdgewatchLagging
+        exp_alerts:
+          - exp_labels: {job: edgewatch, instance: a, partition: "edges[0]", severity: warning}
+            exp_annotations:
+              summary: Worker a is over 5 minutes of work behind on edges[0].
+              runbook: docs/runbook.md#edgewatchlagging
+
+  - name: a graph falls silent, beside one that never began
+    interval: 1m
+    input_series:
+      - series: 'edgewatch_events_total{job="edgewatch", instance="a", graph="mail"}'
+        values: 0+10x10 100x80
+      - series: 'edgewatch_event_timestamp_seconds{job="edgewatch", instance="a", graph="mail"}'
+        values: 0+60x90
+      - series: 'edgewatch_events_total{job="edgewatch", instance="a", graph="default"}'
+        values: 0x90
+    alert_rule_test:
+      - {eval_time: 65m, alertname: EdgewatchSilent}
+      - eval_time: 80m
+        alertname: EdgewatchSilent
+        exp_alerts:
+          - exp_labels: {job: edgewatch, graph: mail, severity: warning}
+            exp_annotations:
+              summary: Graph mail has had no event for an hour.
+              runbook: docs/runbook.md#edgewatchsilent
+
+  - name: a trickle of rejects is ordinary, and a stream of them is not
+    interval: 1m
+    input_series:
+      - series: 'edgewatch_events_total{job="edgewatch", instance="a", graph="mail"}'
+        values: 0+1000x40
+      - series: 'edgewatch_rejected_total{job="edgewatch", instance="a", reason="late"}'
+        values: 0+1x20 120+100x19
+    alert_rule_test:
+      - {eval_time: 20m, alertname: EdgewatchRejecting}
+      - eval_time: 35m
+        alertname: EdgewatchRejecting
+        exp_alerts:
+          - exp_labels: {job: edgewatch, reason: late, severity: warning}
+            exp_annotations:
+              summary: Input is being rejected as late.
+              runbook: docs/runbook.md#edgewatchrejecting
+
+  - name: nothing gets through
+    interval: 1m
+    input_series:
+      - series: 'edgewatch_rejected_total{job="edgewatch", instance="a", reason="wrong_key"}'
+        values: 0+1x20
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: EdgewatchRejecting
+        exp_alerts:
+          - exp_labels: {job: edgewatch, reason: wrong_key, severity: warning}
+            exp_annotations:
+              summary: Input is being rejected as wrong_key.
+              runbook: docs/runbook.md#edgewatchrejecting
+
+  - name: an old checkpoint matters only once there is input
+    interval: 1m
+    input_series:
+      - series: 'edgewatch_checkpoint_timestamp_seconds{job="edgewatch", instance="a", partition="edges[0]"}'
+        values: 0x45 2760x5
+      - series: 'edgewatch_consumed_records_total{job="edgewatch", instance="a", partition="edges[0]"}'
+        values: 0x30 1+1x20
+    alert_rule_test:
+      - {eval_time: 30m, alertname: EdgewatchNotCheckpointing}
+      - eval_time: 40m
+        alertname: EdgewatchNotCheckpointing
+        exp_alerts:
+          - exp_labels: {job: edgewatch, instance: a, partition: "edges[0]", severity: warning}
+            exp_annotations:
+              summary: The state of edges[0] has not been saved for over 15 minutes.
+              runbook: docs/runbook.md#edgewatchnotcheckpointing
+      - {eval_time: 47m, alertname: EdgewatchNotCheckpointing}
+
+  - name: a detector run is skipped
+    interval: 1m
+    input_series:
+      - series: 'edgewatch_detector_failures_total{job="edgewatch", instance="a", graph="mail", detector="trends"}'
+        values: 0x10
+      - series: 'edgewatch_detector_skips_total{job="edgewatch", instance="a", graph="mail", detector="trends"}'
+        values: 0x5 1x4
+    alert_rule_test:
+      - {eval_time: 5m, alertname: EdgewatchDetectorFailing}
+      - eval_time: 6m
+        alertname: EdgewatchDetectorFailing
+        exp_alerts:
+          - exp_labels: {job: edgewatch, graph: mail, detector: trends, severity: warning}
+            exp_annotations:
+              summary: Runs of the trends detector on graph mail fail or are skipped.
+              runbook: docs/runbook.md#edgewatchdetectorfailing

@@ -1,0 +1,140 @@
+# The scrape jobs' names must start with "edgewatch". Critical alerts page; warnings can wait for the morning.
+groups:
+  - name: edgewatch-anomalies
+    rules:
+      # It goes by when the last incident opened, which a worker also reads back from Kafka. So one that opens
+      # and resolves between two scrapes still pages, as does one whose worker dies before the next.
+      - alert: EdgewatchIncident
+        expr: time() - max by (job, graph) (last_over_time(edgewatch_last_incident_timestamp_seconds[10m])) < 600
+        labels:
+          severity: critical
+        annotations:
+          summary: An incident opened in graph {{ $labels.graph }}.
+          runbook: docs/runbook.md#edgewatchincident
+          page: &page >-
+            {{ with printf "edgewatch_page_info{job=%q}" $labels.job | query }}{{ . | first | label "url"
+            }}/#graph={{ $labels.graph | urlquery }}{{ end }}
+
+      - alert: EdgewatchIncidentOngoing
+        expr: max by (job, graph) (last_over_time(edgewatch_incidents_open[2m])) > 0
+        for: 6h
+        labels:
+          severity: warning
+        annotations:
+          summary: Graph {{ $labels.graph }} has had an open incident for 6 hours.
+          runbook: docs/runbook.md#edgewatchincidentongoing
+          page: *page
+
+      # These alerts have no centre, and so open no incident.
+      - alert: EdgewatchUnusualStructure
+        expr: sum by (job, graph, detector) (increase(edgewatch_alerts_total{detector=~"communities|regions"}[10m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: The {{ $labels.detector }} detector alerted on graph {{ $labels.graph }}.
+          runbook: docs/runbook.md#edgewatchunusualstructure
+          page: *page
+
+  - name: edgewatch-health
+    rules:
+      - alert: EdgewatchDown
+        expr: up{job=~"edgewatch.*"} == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: Worker {{ $labels.instance }} does not answer.
+          runbook: docs/runbook.md#edgewatchdown
+
+      - alert: EdgewatchAbsent
+        expr: absent(up{job=~"edgewatch.*"})
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: Prometheus knows of no edgewatch worker.
+          runbook: docs/runbook.md#edgewatchabsent
+
+      - alert: EdgewatchRestarting
+        expr: changes(process_start_time_seconds{job=~"edgewatch.*"}[30m]) > 2
+        labels:
+          severity: critical
+        annotations:
+          summary: Worker {{ $labels.instance }} keeps restarting.
+          runbook: docs/runbook.md#edgewatchrestarting
+
+      - alert: EdgewatchBrokerUnreachable
+        expr: edgewatch_broker_up == 0
+        for: 3m
+        labels:
+          severity: critical
+        annotations:
+          summary: Worker {{ $labels.instance }} cannot reach Kafka.
+          runbook: docs/runbook.md#edgewatchbrokerunreachable
+
+      - alert: EdgewatchStalled
+        expr: |
+          sum by (job, instance) (edgewatch_consumer_lag_records) > 0
+          and sum by (job, instance) (rate(edgewatch_consumed_records_total[2m])) == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: Worker {{ $labels.instance }} has input waiting and reads none.
+          runbook: docs/runbook.md#edgewatchstalled
+
+      # In seconds of work, since a record may hold one event or many thousands.
+      - alert: EdgewatchLagging
+        expr: edgewatch_consumer_lag_records / (rate(edgewatch_consumed_records_total[5m]) > 0) > 300
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: Worker {{ $labels.instance }} is over 5 minutes of work behind on {{ $labels.partition }}.
+          runbook: docs/runbook.md#edgewatchlagging
+
+      - alert: EdgewatchSilent
+        expr: |
+          sum by (job, graph) (rate(edgewatch_events_total[5m])) == 0
+          and on (job, graph) edgewatch_event_timestamp_seconds
+        for: 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: Graph {{ $labels.graph }} has had no event for an hour.
+          runbook: docs/runbook.md#edgewatchsilent
+
+      # From 1% of the events, or at any rate where no event gets through.
+      - alert: EdgewatchRejecting
+        expr: |
+          sum by (job, reason) (rate(edgewatch_rejected_total[5m])) > 0
+          unless sum by (job, reason) (rate(edgewatch_rejected_total[5m]))
+            < on (job) group_left 0.01 * sum by (job) (rate(edgewatch_events_total[5m]))
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: Input is being rejected as {{ $labels.reason }}.
+          runbook: docs/runbook.md#edgewatchrejecting
+
+      - alert: EdgewatchNotCheckpointing
+        expr: |
+          time() - edgewatch_checkpoint_timestamp_seconds > 900
+          and rate(edgewatch_consumed_records_total[5m]) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: The state of {{ $labels.partition }} has not been saved for over 15 minutes.
+          runbook: docs/runbook.md#edgewatchnotcheckpointing
+
+      - alert: EdgewatchDetectorFailing
+        expr: |
+          sum by (job, graph, detector) (
+            increase(edgewatch_detector_failures_total[30m]) + increase(edgewatch_detector_skips_total[30m])
+          ) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: Runs of the {{ $labels.detector }} detector on graph {{ $labels.graph }} fail or are skipped.
+          runbook: docs/runbook.md#edgewatchdetectorfailing

@@ -1,0 +1,6 @@
+from pathlib import Path
+
+from grafana.boards import rendered
+
+for name, text in rendered().items():
+    (Path(__file__).parent / "dashboards" / name).write_text(text)

@@ -1,0 +1,274 @@
+"""The two dashboards: anomalies for those who investigate, and operations for those who run the workers."""
+
+import json
+
+from grafana_foundation_sdk.builders import dashboard, timeseries
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.models import dashboard as model
+from grafana_foundation_sdk.models.common import LineInterpolation
+
+from grafana.panels import SOURCE, chart, figure, stacked
+
+JOB = 'job=~"$job"'
+ONE_GRAPH = f'{JOB}, graph="$graph"'
+GRAPHS = f'{JOB}, graph=~"$graph"'
+PAGE = "${page:raw}/#graph=${graph:percentencode}"
+
+# Fields of Prometheus annotations for which the SDK has no builder.
+_ANNOTATION_FIELDS = {
+    "Incidents": {"titleFormat": "An incident opened", "useValueForTime": True},
+    "Alerts": {"titleFormat": "Final alert", "tagKeys": "detector"},
+}
+
+
+def rendered() -> dict[str, str]:
+    """The JSON of each dashboard, by its file's name."""
+    files = {}
+    for name, board in (("anomalies", _anomalies()), ("operations", _operations())):
+        fields = json.loads(JSONEncoder().encode(board.build()))
+        for number, panel in enumerate(fields["panels"], 1):
+            panel["id"] = number
+        for annotation in fields["annotations"].get("list", ()):
+            annotation |= _ANNOTATION_FIELDS[annotation["name"]]
+        files[f"{name}.json"] = json.dumps(fields, indent=2, sort_keys=True) + "\n"
+    return files
+
+
+def _anomalies() -> dashboard.Dashboard:
+    def gauge(name: str, by: str = "graph") -> str:
+        return f"max by ({by}) (edgewatch_{name}{{{ONE_GRAPH}}})"
+
+    def tally(title: str, about: str, name: str, *by: str) -> timeseries.Panel:
+        legend = " ".join(f"{{{{{label}}}}}" for label in by)
+        query = f"60 * {_rate(name, ONE_GRAPH, ', '.join(by))}"
+        return stacked(chart(title, about, {legend: query}, unit="cpm", span=8))
+
+    def scores(title: str, about: str, legend: str, query: str, span: int = 12) -> timeseries.Panel:
+        dashed = [
+            model.DynamicConfigValue("custom.lineStyle", {"fill": "dash", "dash": [10, 10]}),
+            model.DynamicConfigValue("color", {"mode": "fixed", "fixedColor": "red"}),
+        ]
+        return (
+            chart(title, about, {legend: query, "threshold": gauge("threshold")}, span=span)
+            .line_interpolation(LineInterpolation.STEP_AFTER)
+            .override_by_name("threshold", dashed)
+            .data_links([_page_link()])
+        )
+
+    last_incident = f"1000 * {gauge('last_incident_timestamp_seconds')} > 0"
+    opened = f'round(sum(increase(edgewatch_incidents_total{{{ONE_GRAPH}, status="open"}}[$__range])))'
+    final_alerts = _rate("alerts", f'{ONE_GRAPH}, phase="final"', "detector")
+    board = (
+        _board("anomalies", _variable("graph", "edgewatch_events_total"))
+        .with_variable(_variable("page", "edgewatch_page_info", "url").hide(model.VariableHide.HIDE_VARIABLE))
+        .link(_page_link())
+        .annotation(_annotation("Incidents", last_incident, "red").enable(True))
+        .annotation(_annotation("Alerts", f"{final_alerts} > 0", "orange").enable(True))
+    )
+    for panel in (
+        figure(
+            "Open incidents", "Groups that are anomalous now.", gauge("incidents_open"), red_from=1
+        ).data_links([_page_link()]),
+        figure("Incidents opened", "In the chosen time range.", opened),
+        figure("Last incident", "When one last opened.", last_incident, unit="dateTimeFromNow").no_value(
+            "none"
+        ),
+        figure("Score", "Of the last closed window. NaN in warm-up.", gauge("window_score")).decimals(1),
+        scores(
+            "Score against threshold",
+            "The page has every window; this has those that a scrape saw.",
+            "score",
+            gauge("window_score"),
+            span=24,
+        ),
+        scores("Statistics", "Of the last closed window.", "{{stat}}", gauge("score", "stat")),
+        scores(
+            "The open window",
+            "What it would score, were it to close now.",
+            "{{stat}}",
+            gauge("provisional_score", "stat"),
+        ),
+        tally("Alerts", "An early alert is later confirmed or withdrawn.", "alerts", "detector", "phase"),
+        tally("Community events", "Changes in the maximal cliques.", "community_events", "event"),
+        tally("Findings", "Of the snapshot detectors.", "findings", "detector"),
+        chart(
+            "Size of the graph",
+            "Live now.",
+            {"vertices": gauge("vertices"), "edges": gauge("edges")},
+            span=24,
+        ),
+    ):
+        board.with_panel(panel)
+    return board
+
+
+def _operations() -> dashboard.Dashboard:
+    def by_graph(name: str) -> dict[str, str]:
+        return {"{{graph}}": f"max by (graph) (edgewatch_{name}{{{GRAPHS}}})"}
+
+    def by_partition(name: str) -> dict[str, str]:
+        return {"{{partition}}": f"max by (partition) (edgewatch_{name}{{{JOB}}})"}
+
+    def slowest(name: str, by: str = "le") -> str:
+        buckets = f"rate(edgewatch_{name}_seconds_bucket{{{JOB}}}[$__rate_interval])"
+        return f"histogram_quantile(0.99, sum by ({by}) ({buckets}))"
+
+    def recent(*names: str, selector: str = JOB) -> dict[str, str]:
+        return {
+            name.replace("_", " "): f"sum(increase(edgewatch_{name}_total{{{selector}}}[$__rate_interval]))"
+            for name in names
+        }
+
+    age = f"time() - max by (partition) (edgewatch_checkpoint_timestamp_seconds{{{JOB}}})"
+    rows = {
+        "Now": (
+            figure("Workers", "That answer, and reach their broker.", f"sum(edgewatch_broker_up{{{JOB}}})"),
+            figure("Events", "That reach a graph.", f"sum({_rate('events', GRAPHS, 'graph')})", unit="cps"),
+            figure(
+                "Lag", "Kafka records not yet processed.", f"sum(edgewatch_consumer_lag_records{{{JOB}}})"
+            ),
+            figure(
+                "Oldest checkpoint",
+                "A partition without input is not saved again.",
+                f"max({age})",
+                unit="s",
+                red_from=900,
+            ),
+        ),
+        "Throughput and lag": (
+            stacked(
+                chart(
+                    "Events",
+                    "By what became of them.",
+                    {"{{outcome}}": _rate("events", GRAPHS, "outcome")},
+                    unit="cps",
+                )
+            ),
+            stacked(
+                chart(
+                    "Rejected input",
+                    "The rejected topic has each one.",
+                    {"{{reason}}": _rate("rejected", JOB, "reason")},
+                    unit="cps",
+                )
+            ),
+            chart(
+                "Consumer lag",
+                "Kafka records not yet processed.",
+                by_partition("consumer_lag_records"),
+                span=8,
+            ),
+            chart(
+                "Event time behind the clock",
+                "Large during a backfill.",
+                by_graph("event_time_lag_seconds"),
+                unit="s",
+                span=8,
+            ),
+            chart(
+                "Latency",
+                "The 99th percentile.",
+                {"one batch": slowest("processing"), "one transaction": slowest("publish")},
+                unit="s",
+                span=8,
+            ),
+        ),
+        "Checkpoints": (
+            chart(
+                "Age", "Input since then is replayed after a crash.", {"{{partition}}": age}, unit="s", span=8
+            ),
+            chart("Size", "Of the last checkpoint.", by_partition("checkpoint_bytes"), unit="bytes", span=8),
+            chart(
+                "Upsets",
+                "Each makes a worker restore a checkpoint.",
+                recent("rebalances", "recoveries", "checkpoints_damaged"),
+                span=8,
+            ),
+        ),
+        "Memory and processor": (
+            chart(
+                "Memory",
+                "Resident, without the detector process.",
+                {"{{instance}}": f"process_resident_memory_bytes{{{JOB}}}"},
+                unit="bytes",
+                span=8,
+            ),
+            chart(
+                "Vertices remembered", "Bounded by --max-vertices.", by_graph("remembered_vertices"), span=8
+            ),
+            chart(
+                "Processor",
+                "Cores in use.",
+                {"{{instance}}": f"rate(process_cpu_seconds_total{{{JOB}}}[$__rate_interval])"},
+                span=8,
+            ),
+        ),
+        "Snapshot detectors": (
+            chart(
+                "Time of a run",
+                "The 99th percentile.",
+                {"{{detector}}": slowest("detector", "le, detector")},
+                unit="s",
+                span=8,
+            ),
+            chart("Backlog", "Runs that have not yet ended.", by_partition("detector_backlog_runs"), span=8),
+            chart(
+                "Trouble",
+                "Runs that failed, were skipped or ran out of steps.",
+                recent("detector_failures", "detector_skips", "detector_cutoffs", selector=GRAPHS),
+                span=8,
+            ),
+        ),
+    }
+    board = _board("operations", _any_of(_variable("graph", "edgewatch_events_total")))
+    for title, panels in rows.items():
+        board.with_row(dashboard.Row(title))
+        for panel in panels:
+            board.with_panel(panel)
+    return board
+
+
+def _board(name: str, graph: dashboard.QueryVariable) -> dashboard.Dashboard:
+    others = dashboard.DashboardLink("Dashboards").type(model.DashboardLinkType.DASHBOARDS)
+    job = _variable("job", "edgewatch_build_info").query("label_values(edgewatch_build_info, job)")
+    return (
+        dashboard.Dashboard(f"edgewatch: {name}")
+        .uid(f"edgewatch-{name}")
+        .tags(["edgewatch"])
+        .time("now-1h", "now")
+        .refresh("10s")
+        .timezone("utc")  # as on the page
+        .tooltip(model.DashboardCursorSync.CROSSHAIR)
+        .link(others.tags(["edgewatch"]).keep_time(True))
+        .with_variable(dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus"))
+        .with_variable(_any_of(job))
+        .with_variable(graph)
+    )
+
+
+def _variable(name: str, metric: str, label: str | None = None) -> dashboard.QueryVariable:
+    return (
+        dashboard.QueryVariable(name)
+        .label(name.title())
+        .datasource(SOURCE)
+        .query(f"label_values({metric}{{{JOB}}}, {label or name})")
+        .refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED)
+        .sort(model.VariableSort.ALPHABETICAL_ASC)
+    )
+
+
+def _any_of(variable: dashboard.QueryVariable) -> dashboard.QueryVariable:
+    return variable.multi(True).include_all(True).current(model.VariableOption(text="All", value="$__all"))
+
+
+def _annotation(name: str, query: str, colour: str) -> dashboard.AnnotationQuery:
+    return dashboard.AnnotationQuery().name(name).datasource(SOURCE).expr(query).icon_color(colour)
+
+
+def _page_link() -> dashboard.DashboardLink:
+    link = dashboard.DashboardLink("Who and why: the investigation page").type(model.DashboardLinkType.LINK)
+    return link.url(PAGE).icon("external link").target_blank(True)
+
+
+def _rate(counter: str, selector: str, by: str) -> str:
+    return f"sum by ({by}) (rate(edgewatch_{counter}_total{{{selector}}}[$__rate_interval]))"

@@ -1,0 +1,59 @@
+"""The few kinds of panel that the dashboards are made of."""
+
+from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, timeseries
+from grafana_foundation_sdk.models import common as styles
+from grafana_foundation_sdk.models.dashboard import DataSourceRef, Threshold, ThresholdsMode
+
+SOURCE = DataSourceRef(type_val="prometheus", uid="${datasource}")
+
+
+def figure(
+    title: str, about: str, query: str, *, unit: str = "short", red_from: float | None = None
+) -> stat.Panel:
+    steps = [Threshold(color="text")]
+    if red_from is not None:
+        steps = [Threshold(color="green"), Threshold(value=red_from, color="red")]
+    return (
+        stat.Panel()
+        .title(title)
+        .description(about)
+        .datasource(SOURCE)
+        .with_target(prometheus.Dataquery().ref_id("A").expr(query).instant())
+        .reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
+        .graph_mode(styles.BigValueGraphMode.NONE)
+        .color_mode(styles.BigValueColorMode.VALUE)
+        .thresholds(dashboard.ThresholdsConfig().mode(ThresholdsMode.ABSOLUTE).steps(steps))
+        .unit(unit)
+        .span(6)
+        .height(4)
+    )
+
+
+def chart(
+    title: str, about: str, queries: dict[str, str], *, unit: str = "short", span: int = 12
+) -> timeseries.Panel:
+    """`queries` are by their legend."""
+    legend = common.VizLegendOptions().show_legend(True).display_mode(styles.LegendDisplayMode.LIST)
+    panel = (
+        timeseries.Panel()
+        .title(title)
+        .description(about)
+        .datasource(SOURCE)
+        .legend(legend.placement(styles.LegendPlacement.BOTTOM))
+        .tooltip(
+            common.VizTooltipOptions().mode(styles.TooltipDisplayMode.MULTI).sort(styles.SortOrder.DESCENDING)
+        )
+        .show_points(styles.VisibilityMode.NEVER)
+        .unit(unit)
+        .span(span)
+        .height(8)
+    )
+    for number, (name, query) in enumerate(queries.items()):
+        panel.with_target(
+            prometheus.Dataquery().ref_id(chr(ord("A") + number)).expr(query).legend_format(name).range()
+        )
+    return panel
+
+
+def stacked(panel: timeseries.Panel) -> timeseries.Panel:
+    return panel.stacking(common.StackingConfig().mode(styles.StackingMode.NORMAL)).fill_opacity(40).min(0)
