@@ -39,5 +39,6 @@ def _yeast_like(complexes: int) -> tuple[Ints, Floats]:
             pairs.add((a, b))
     slopes = np.zeros(VERTICES)
     slopes[: RISING + FALLING] = random.permutation(np.repeat([0.1, -0.1], [RISING, FALLING]))
-    noise = random.normal(scale=0.02, size=(POINTS, VERTICES))
-    return np.array(sorted(pairs)), noise + np.outer(np.arange(POINTS), slopes)
+    noise = random.normal(scale=0.01, size=(POINTS, VERTICES))
+    begins = random.integers(0, POINTS - RULE["min_length"], VERTICES)
+    return np.array(sorted(pairs)), noise + slopes * (np.arange(POINTS)[:, None] - begins).clip(0, 13)

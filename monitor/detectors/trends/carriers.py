@@ -10,7 +10,7 @@ from monitor.arrays import Bools, Ids, Ints, plain
 from monitor.budget import Budget
 from monitor.detectors.trends.occurrences import OCCURRENCE_STEPS, Occurrences
 from monitor.detectors.trends.options import LARGEST_MOTIF
-from monitor.detectors.trends.shapes import LINK, NO_LINK, ONE_VERTEX, link_between, link_shift
+from monitor.detectors.trends.shapes import LINK, LINK_BITS, NO_LINK, ONE_VERTEX, link_between, link_shift
 from monitor.graph.building import rows_of
 from monitor.graph.rows import Rows, first_at_least
 from monitor.jit import helper, kernel
@@ -59,7 +59,7 @@ class OnVertices(Carrier):
         if found.trends.shape[1] == 1:
             return Claims.of_own_series(found.trends, len(self.graph.starts))
         starts = np.zeros(len(found.codes) + 1, np.int64)
-        np.cumsum(np.bitwise_count(found.codes & _LINK_BITS), dtype=np.int64, out=starts[1:])
+        np.cumsum(np.bitwise_count(found.codes & LINK_BITS), dtype=np.int64, out=starts[1:])
         edges = np.empty(starts[-1], np.int32)
         _list_edges(found, self.graph, edges)
         return Claims(starts, edges, len(self.graph.targets))
@@ -93,9 +93,6 @@ class OnEdges(Carrier):
 
     def vertices(self, trends: list[int]) -> list[int]:
         return list(dict.fromkeys(self._ends[[trend >> 1 for trend in trends]].ravel().tolist()))
-
-
-_LINK_BITS = sum(LINK << link_shift(a, b) for b in range(LARGEST_MOTIF) for a in range(b))
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Mines a graph's trends, and reports the motifs with some of their occurrences."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache, reduce
+from functools import cache
 from itertools import count
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from monitor.records import Finding
 from monitor.times import format_time
 
 Stretch = tuple[int, int]  # a first and a last point
+Times = tuple[str, str]
 
 
 class _Frequent(NamedTuple):
@@ -41,6 +42,7 @@ class MotifReport:
         self._miner = Miner(ends, series, self._intervals, task.options, task.budget)
         self._occurrence_ranks = count(1)
         self._stretches_of = cache(self._look_up_stretches)
+        self._shared = cache(self._intersect)
         self._name_of = cache(task.snapshot.names.__getitem__)
         self.time_of = cache(self._look_up_time)
 
@@ -89,9 +91,7 @@ class MotifReport:
             z_scores=nulls.compare(found.size, found.code, found.support) if nulls else None,
         )
         for place, trends in enumerate(examples[: self._options.max_occurrences]):
-            shared = reduce(self._join, map(self._stretches_of, trends))
-            first, last = max(shared, key=lambda stretch: stretch[1] - stretch[0])
-            start, end = self.time_of(first), self.time_of(last)
+            length, (start, end), intervals = self._shared(frozenset(map(self._stretches_of, trends)))
             yield OccurrenceFinding(
                 **self._task.report.fields(
                     "occurrence", next(self._occurrence_ranks), members[place], ordered=True
@@ -101,8 +101,8 @@ class MotifReport:
                 shape=motif.links,
                 signs=motif.signs,
                 interval=(start, end),
-                intervals=[(self.time_of(first), self.time_of(last)) for first, last in shared],
-                length=last - first,
+                intervals=list(intervals),
+                length=length,
                 counted=place < found.support,
                 on=self._options.on,
             )
@@ -111,6 +111,16 @@ class MotifReport:
         """In the order of the motif's vertices."""
         vertices = self._miner.carrier.vertices(trends)
         return [self._name_of(vertices[place]) for place in order[: len(vertices)]]
+
+    def _intersect(self, trends: frozenset[tuple[Stretch, ...]]) -> tuple[int, Times, list[Times]]:
+        """The length and the times of the longest shared interval, and the times of all."""
+        one, *others = trends
+        shared: Sequence[Stretch] = one
+        for other in others:
+            shared = self._join(shared, other)
+        lengths = [last - first for first, last in shared]
+        times = [(self.time_of(first), self.time_of(last)) for first, last in shared]
+        return max(lengths), times[lengths.index(max(lengths))], times
 
     def _join(self, ones: Sequence[Stretch], others: Sequence[Stretch]) -> list[Stretch]:
         """The maximal intersections that are long enough."""
@@ -130,10 +140,10 @@ class MotifReport:
                 maximal.append((first, last))
         return maximal
 
-    def _look_up_stretches(self, trend: int) -> list[Stretch]:
+    def _look_up_stretches(self, trend: int) -> tuple[Stretch, ...]:
         own = slice(*np.searchsorted(self._intervals.trend, (trend, trend + 1)))
         stretches = zip(self._intervals.first[own].tolist(), self._intervals.last[own].tolist(), strict=True)
-        return [(first, last) for first, last in stretches if last - first >= self._options.overlap()]
+        return tuple((first, last) for first, last in stretches if last - first >= self._options.overlap())
 
     def _look_up_time(self, point: int) -> str:
         inputs = self._task.inputs

@@ -4,6 +4,7 @@ A code lists the vertices in order, from its high bits down. Each has two bits f
 before it, then one for its sign. The top bits hold the number of vertices.
 """
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,9 @@ class Shape(NamedTuple):
     @classmethod
     def of(cls, code: int) -> "Shape":
         vertices = range(code // ONE_VERTEX)
-        links = [(a, b) for a in vertices for b in vertices[a + 1 :] if link_between(code, a, b)]
+        links = {pair: link for pair, shift in _LINK_SHIFTS.items() if (link := code >> shift & 3)}
         signs = [sign_of(code, vertex) for vertex in vertices]
-        return cls(signs, links, [link_between(code, a, b) - LINK for a, b in links])
+        return cls(signs, list(links), [link - LINK for link in links.values()])
 
 
 @helper
@@ -49,6 +50,10 @@ def link_between(code: int, a: int, b: int) -> int:
     return code >> link_shift(a, b) & 3
 
 
+_LINK_SHIFTS = {pair: link_shift(*pair) for pair in combinations(range(LARGEST_MOTIF), 2)}
+LINK_BITS = sum(LINK << shift for shift in _LINK_SHIFTS.values())
+
+
 def canonical(codes: Ints) -> tuple[Ints, Ids]:
     """For each code, the largest that any order of its vertices gives, and that order."""
     best, orders = np.zeros_like(codes), np.zeros((len(codes), LARGEST_MOTIF), np.int32)
@@ -59,23 +64,24 @@ def canonical(codes: Ints) -> tuple[Ints, Ids]:
 
 @kernel
 def _canonical(codes: Ints, best: Ints, orders: Ids, order: Ints, prefixes: Ints) -> None:
-    """Tries the orders depth first, and leaves one as soon as its beginning is below the best's."""
+    """Depth first. Only a vertex that gives the largest next bits can come next, so only ties branch."""
     for row in range(len(codes)):
         code = codes[row]
         size = code // ONE_VERTEX
         prefixes[0], order[0] = size * ONE_VERTEX, -1
         place = 0
         while place >= 0:
+            if order[place] < 0:
+                prefixes[place + 1] = _largest(code, order, place, prefixes[place])
+            prefix = prefixes[place + 1]
             order[place] += 1
-            if order[place] == size:
+            if order[place] == size or prefix >> sign_shift(place) < best[row] >> sign_shift(place):
                 place -= 1
+            elif _placed(code, order, place, order[place], prefixes[place]) != prefix:
                 continue
-            prefix = _placed(code, order, place, prefixes[place])
-            if prefix >> sign_shift(place) < best[row] >> sign_shift(place):
-                continue
-            if place + 1 < size:
+            elif place + 1 < size:
                 place += 1
-                prefixes[place], order[place] = prefix, -1
+                order[place] = -1
             elif prefix > best[row]:
                 best[row] = prefix
                 for at in range(size):
@@ -83,9 +89,16 @@ def _canonical(codes: Ints, best: Ints, orders: Ids, order: Ints, prefixes: Ints
 
 
 @helper
-def _placed(code: int, order: Ints, place: int, prefix: int) -> int:
-    """`prefix` with the vertex `order[place]` added, or -1 if that has an earlier place."""
-    vertex = order[place]
+def _largest(code: int, order: Ints, place: int, prefix: int) -> int:
+    largest = -1
+    for vertex in range(code // ONE_VERTEX):
+        largest = max(largest, _placed(code, order, place, vertex, prefix))
+    return largest
+
+
+@helper
+def _placed(code: int, order: Ints, place: int, vertex: int, prefix: int) -> int:
+    """`prefix` with `vertex` at this place, or -1 if it has an earlier one."""
     for earlier in range(place):
         if order[earlier] == vertex:
             return -1
