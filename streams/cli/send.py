@@ -48,6 +48,10 @@ def send(
     def latest() -> int:
         return time.time_ns() // 1000 + parse_duration(writing.max_skew)
 
+    if files:
+        from streams.compiling import announce_compiling
+
+        announce_compiling()
     with connected(broker) as cluster, closing(Sender(cluster, writing)) as sender:
         if follow:
             _follow(sender, files[0], reading, latest)

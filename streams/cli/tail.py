@@ -1,7 +1,7 @@
 """`edgewatch tail`."""
 
 import json
-import sys
+import time
 from contextlib import suppress
 from typing import Any
 
@@ -10,7 +10,7 @@ import msgspec
 
 from streams.cli.options import with_options
 from streams.kafka.options import BrokerOptions, check_topic_name
-from streams.terminal import printable, say
+from streams.terminal import json_line, printable, say
 
 _SHOWN_FIRST = ("start", "graph", "type", "phase")
 _NOT_SHOWN = ("schema", "id", "end", *_SHOWN_FIRST)
@@ -30,9 +30,15 @@ def tail(*, topic: str, as_json: bool, from_start: bool, to_end: bool, broker: B
     check_topic_name(topic)
     show = _json_line if as_json else _readable_line
     with connected(broker) as cluster, suppress(KeyboardInterrupt):
+        name = tailing.full_name(cluster, topic)
+        if not to_end and not cluster.describe([name]):
+            say(f"there is no topic {name} yet; waiting for it")
+            from_start = True
+            while not cluster.describe([name]):
+                time.sleep(0.5)
         partitions = tailing.find_partitions(cluster, topic)
         if not from_start:
-            say(f"showing only what is new in {partitions[0].topic}; --from-start shows it all")
+            say(f"showing only what is new in {name}; --from-start shows it all")
         for line in tailing.tail(cluster, partitions, from_start=from_start, to_end=to_end):
             click.echo(show(line))
 
@@ -46,9 +52,7 @@ def _parsed(line: bytes) -> Any:
 
 def _json_line(line: bytes) -> bytes:
     value = _parsed(line)
-    if isinstance(value, str) or (sys.stdout.isatty() and not line.decode().isprintable()):
-        return json.dumps(value).encode()
-    return line
+    return json.dumps(value).encode() if isinstance(value, str) else json_line(line)
 
 
 def _readable_line(line: bytes) -> str:

@@ -89,6 +89,12 @@ class Cluster:
                 topics[topic["name"]] = Topic(topic.get("topic_id"), len(topic["partitions"]))
         return topics
 
+    def topic(self, name: str) -> Topic:
+        """One that should exist. A broker that is starting may not know of it yet."""
+        if found := self.describe([name]):
+            return found[name]
+        raise errors.UnknownTopicOrPartitionError(name)
+
     def partitions(self, names: Iterable[str]) -> list[TopicPartition]:
         topics = self.describe(names)
         return [TopicPartition(name, number) for name in topics for number in range(topics[name].partitions)]
@@ -106,7 +112,7 @@ class Cluster:
 
     def widen(self, name: str, partitions: int) -> None:
         """Gives a topic at least this many partitions."""
-        if self.describe([name])[name].partitions < partitions:
+        if self.topic(name).partitions < partitions:
             self._admin.create_partitions({name: partitions})
 
     def first_offsets(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple, Protocol
 import aiokafka
 import faust
 import mode
+from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
 from faust.transport.drivers import aiokafka as driver
@@ -88,6 +89,8 @@ class Group:
 
     def run(self, stopping: threading.Event) -> None:
         """Feeds the member until `stopping` is set, then has it release its partitions and leaves."""
+        # The parser's own records have all that a Message needs. Copying each takes most of a fetch's time.
+        PartitionRecords._consumer_record = lambda _self, _partition, record: record
         with self._engine:
             asyncio.run(self._run(stopping))
 
@@ -250,9 +253,10 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
         async def commit() -> None:
             with suppress(KafkaError):
                 await consumer.commit({aiokafka.TopicPartition(*tp): at for tp, at in offsets.items()})
+                self._committed = offsets
 
         if offsets and offsets != self._committed and (self._committing is None or self._committing.done()):
-            self._committed, self._committing = offsets, asyncio.ensure_future(commit())
+            self._committing = asyncio.ensure_future(commit())
 
 
 class _Consumer(driver.Consumer):  # type: ignore[misc]

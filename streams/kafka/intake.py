@@ -58,21 +58,24 @@ class Intake:
     def decode(self, messages: Sequence[Message]) -> Decoded:
         """Reads every record as text."""
         limit = self._rules.max_record_bytes
-        oversized = [message for message in messages if len(message.value or b"") > limit]
-        if oversized:
-            messages = [message for message in messages if len(message.value or b"") <= limit]
-        events, rejections = self._decoder.decode(
-            list(map(_value, messages)),
+        values = list(map(_value, messages))
+        if max(map(len, filter(None, values)), default=0) > limit:
+            events, rejections = self.decode([one for one in messages if len(one.value or b"") <= limit])
+            oversized = [self._oversized(one) for one in messages if len(one.value or b"") > limit]
+            return Decoded(events, _in_order(rejections + oversized))
+        return self._decoder.decode(
+            values,
             np.fromiter(map(_offset, messages), np.int64, len(messages)),
             np.fromiter(map(_timestamp, messages), np.int64, len(messages)),
             source=self.source,
             max_skew=self._rules.max_skew,
         )
-        return Decoded(events, _in_order([*rejections, *map(self._oversized, oversized)]))
 
     def steps(self, messages: Sequence[Message], *, keyed: bool) -> Iterator[Step]:
         """For the edges topic, in order. With `keyed`, a record's key must name its events' graph."""
-        sealed = [at for at, value in enumerate(map(_value, messages)) if value and value[:3] == MAGIC]
+        sealed = []
+        if max(filter(None, map(_value, messages)), default=b"") >= MAGIC:  # all text sorts below it
+            sealed = [at for at, value in enumerate(map(_value, messages)) if value and value[:3] == MAGIC]
         start = 0
         for at in [*sealed, len(messages)]:
             if start < at:

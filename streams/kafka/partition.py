@@ -63,7 +63,7 @@ class Partition:
         self.position = self._checkpointed = 0
 
         state_topics = around.duty.inputs[partition.topic]
-        count = len(around.cluster.partitions([partition.topic]))
+        count = around.cluster.topic(partition.topic).partitions
         create_state_topics(around.cluster, state_topics, count, around.writing)
         self._store = Store(around.cluster, state_topics, partition.partition)
         try:
@@ -165,7 +165,7 @@ class Partition:
     def _restore(self) -> None:
         cluster, name = self._around.cluster, label(self._partition)
         first = cluster.first_offsets([self._partition])[self._partition]
-        self._topic_id = cluster.describe([self._partition.topic])[self._partition.topic].id
+        self._topic_id = cluster.topic(self._partition.topic).id
         checkpoint = None
         try:
             checkpoint = self._newest_whole_checkpoint(can_rebuild=first == 0)
@@ -216,7 +216,7 @@ class Partition:
             cluster.first_offsets([partition])[partition],
             cluster.end_offsets([partition])[partition],
         )
-        topic_id = cluster.describe([partition.topic])[partition.topic].id
+        topic_id = cluster.topic(partition.topic).id
         if topic_id != self._topic_id or max(self.position, self._store.published.offset) > end:
             cause = "the topic has since been replaced or cut short"
             resume_at = published = first if topic_id != self._topic_id else min(self.position, end)

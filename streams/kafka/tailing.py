@@ -13,9 +13,13 @@ from streams.kafka.envelopes import MAGIC, Packed, unseal
 from streams.kafka.topics import EDGES, RESULT_TOPICS, topic_name
 
 
-def find_partitions(cluster: Cluster, name: str) -> list[TopicPartition]:
+def full_name(cluster: Cluster, name: str) -> str:
     """Of a topic given by its short name, such as `alerts`, or its full one."""
-    topic = topic_name(cluster, name) if name in (EDGES, *RESULT_TOPICS) else name
+    return topic_name(cluster, name) if name in (EDGES, *RESULT_TOPICS) else name
+
+
+def find_partitions(cluster: Cluster, name: str) -> list[TopicPartition]:
+    topic = full_name(cluster, name)
     if partitions := cluster.partitions([topic]):
         return partitions
     raise InputError(

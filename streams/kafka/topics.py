@@ -53,7 +53,7 @@ def partition_of(graph: str, partitions: int) -> int:
 
 
 def edges_partitions(cluster: Cluster) -> int:
-    return len(cluster.partitions([topic_name(cluster, EDGES)]))
+    return cluster.topic(topic_name(cluster, EDGES)).partitions
 
 
 def create_public_topics(cluster: Cluster, options: WriteOptions) -> None:

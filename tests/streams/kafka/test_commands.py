@@ -21,6 +21,8 @@ from tests.support.shared import shared
 from tests.support.traffic import DETECTING, FLAGS, START, batch_of, hours_of_events, replayed
 from tools.kafka import HOST, free_ports
 
+pytestmark = pytest.mark.xdist_group("kafka")
+
 ENRON_FLAGS = ("--window", "7d", "--direction", "out", "--stats", "psi0,psi1", "--tau", "20", "--ell", "20")
 OFTEN = ("--checkpoint-every", "200ms")
 
@@ -120,9 +122,9 @@ def test_graphs_move_with_their_state_and_their_metrics(site):
 
     site.create_topics(2)
     send(range(5))
-    first = site.start("run", *FLAGS)
+    first = site.start("run", *FLAGS, "--no-ticks")
     first.until(lambda: len(graphs_of(first)) == 2, "both graphs")
-    second = site.start("run", *FLAGS)
+    second = site.start("run", *FLAGS, "--no-ticks")
     (moved,) = second.until(lambda: graphs_of(second), "a graph to arrive")
     assert "resuming at offset 200" in second.log()
     first.until(lambda: f'graph="{moved}"' not in first.get("/metrics")[1], "its metrics to leave")
@@ -154,7 +156,7 @@ def test_aborted_input_is_not_consumed_and_bad_input_stops_nothing(site):
             producer.flush()
             finish()
     bad = [
-        b"\x1b[2J",
+        b"\x07\x08",
         events[0],
         events[0] | {"time": time.time() + 3600},
         b"x" * 2000,
@@ -169,7 +171,7 @@ def test_aborted_input_is_not_consumed_and_bad_input_stops_nothing(site):
     reasons = ["malformed", "late", "future", "record_too_large", "name_too_long"]
     assert [record["reason"] for record in site.read("rejected")] == reasons
     assert all(worker.metric("rejected_total", reason=reason) == [1] for reason in reasons)
-    assert "\\x1b[2J" in site.call("tail", "rejected", "--from-start", "--exit").stdout
+    assert "\\x07\\x08" in site.call("tail", "rejected", "--from-start", "--exit").stdout
     worker.until(lambda: worker.metric("consumer_lag_records") == [0], "no lag")
 
     worker.stop()
@@ -257,7 +259,7 @@ def test_without_a_broker_workers_wait_and_other_commands_say_so(site):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (("tail", "alerts"), "there is no topic"),
+        (("tail", "alerts", "--exit"), "there is no topic"),
         (("tail", "a b"), "cannot name a topic"),
         (("ingest", "absent", "--listen", "0"), "no topic absent"),
         (("allow",), "--clear"),
@@ -276,7 +278,6 @@ def test_a_wrong_setting_gets_one_sentence(site, arguments, cause):
 
 
 def test_send_follows_a_growing_file_and_tail_follows_the_topic(site):
-    site.create_topics()
     path, output = site.folder / "growing.csv", site.folder / "tail.out"
     path.write_text("time,src,dst\n2020-01-01T00:00:00Z,a,b\n")
     with output.open("wb") as file:

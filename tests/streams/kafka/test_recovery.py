@@ -20,6 +20,8 @@ from tests.support.jobs import HeldDetectors, monitoring
 from tests.support.kafka import by_topic, eventually
 from tests.support.traffic import DETECTING, SETTINGS, hours_of_events, replayed
 
+pytestmark = pytest.mark.xdist_group("kafka")
+
 FLUSH = seal(Flush())
 
 

@@ -13,6 +13,8 @@ from streams.kafka.options import BrokerOptions
 from tests.support.traffic import FLAGS, START
 from tools.kafka import HOST
 
+pytestmark = pytest.mark.xdist_group("kafka")
+
 SECRET_NAME = "a-name-that-must-not-travel-in-the-clear"
 TLS_RECORD_TYPES = {20, 21, 22, 23}
 
