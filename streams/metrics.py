@@ -252,8 +252,7 @@ class Metrics(Collector):
             for phase, share in prediction.votes.items():
                 predicted.add_metric((graph, phase), float(phase == prediction.phase))
                 votes.add_metric((graph, phase), share)
-        if self._predictions:
-            yield from (predicted, votes)
+        yield from (predicted, votes)
 
     def _gauge(self, gauge: _Gauge) -> Metric:
         labels = ("graph", gauge.label) if gauge.label else ("graph",)

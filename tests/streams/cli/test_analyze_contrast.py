@@ -5,6 +5,7 @@ from tests.support.phases import NAMES, PLANTED, events, series
 from tests.support.shared import shared
 
 PHASES = ["calm", "calm", "storm", "storm"] * 3
+LABELS = list(enumerate(PHASES))
 EXPECTED = [("calm", PLANTED["calm"]), ("storm", PLANTED["storm"])]
 
 
@@ -26,7 +27,7 @@ def communities(run):
 
 @pytest.fixture
 def contrast(cli, tmp_path):
-    def run(*flags, phases=tuple(enumerate(PHASES)), extra=""):
+    def run(*flags, phases=LABELS, extra=""):
         files = (
             write_events(tmp_path / "events.csv", PHASES, extra=extra),
             write_phases(tmp_path / "phases.csv", phases),
@@ -39,10 +40,10 @@ def contrast(cli, tmp_path):
 @pytest.mark.parametrize(
     ("rows", "window", "periods"),
     [
-        (list(enumerate(PHASES)), "1h", "6 calm, 6 storm"),
-        (list(enumerate(PHASES))[::2], "1h", "6 calm, 6 storm"),  # changes, each of which holds
-        (list(enumerate(PHASES))[::2], "", "3 calm, 3 storm"),
-        (list(enumerate(PHASES))[:8], "1h", "4 calm, 4 storm"),  # labels, which end
+        (LABELS, "1h", "6 calm, 6 storm"),
+        (LABELS[::2], "1h", "6 calm, 6 storm"),  # changes, each of which holds
+        (LABELS[::2], "", "3 calm, 3 storm"),
+        (LABELS[:8], "1h", "4 calm, 4 storm"),  # labels, which end
         ([(0, "calm"), (2, "storm"), (4, "unknown")], "1h", "2 calm, 2 storm"),
     ],
 )
@@ -87,7 +88,7 @@ def test_series_give_a_correlation_network_for_each_period(cli, tmp_path):
     table = np.column_stack([90 * np.arange(len(values)), values])
     np.savetxt(tmp_path / "series.csv", table, "%g", ",", header=",".join(["time", *NAMES]), comments="")
     command = ("analyze", "contrast", "--series", tmp_path / "series.csv", "--json")
-    phases, saved = write_phases(tmp_path / "phases.csv", enumerate(PHASES)), tmp_path / "ensemble.json"
+    phases, saved = write_phases(tmp_path / "phases.csv", LABELS), tmp_path / "ensemble.json"
     run = cli(*command, "--phases", phases, "--window", "1h", "--save", saved)
     assert communities(run) == EXPECTED
     assert [each["phase"] for each in cli(*command, "--predict", saved).records] == PHASES
