@@ -5,7 +5,7 @@ import numpy as np
 from monitor.arrays import Bytes, Floats, Ids, Ints
 from monitor.budget import Budget
 from monitor.detectors.active.options import Similarity
-from monitor.detectors.active.oriented import Oriented, gather
+from monitor.detectors.active.oriented import END, START, Oriented, gather
 from monitor.jit import kernel, lowest_bit
 
 _BLOCK = 63  # vertices whose neighbourhoods share one bit mask; the sign bit stays clear
@@ -43,6 +43,9 @@ def _count_shared(
         for row in range(first, len(vertices)):
             own_bit = 1 << (row - first) if row - first < _BLOCK else 0
             size = gather(graph, vertices[row], k, is_member, members)
+            if k == 2:
+                for other in graph.targets[graph.rows[members[0], START] : graph.rows[members[0], END]]:
+                    steps += graph.rows[other, END] - graph.rows[other, START]
             for member in members[:size]:
                 is_member[member] = 0
                 masks[member] |= own_bit

@@ -73,13 +73,17 @@ def analysis_options(detector: str, without: Collection[str] = ()) -> Callable[[
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def run(as_json: bool, plot: Path | None, **arguments: Any) -> None:
+            from streams.compiling import announce_compiling
+
             check_svg_path(plot)
             stored = configured(click.get_current_context().params["config"])["detector_options"]
             values = {key: value for key, value in stored.get(detector, {}).items() if key not in left_out}
             for name in group.hints().keys() - left_out:
                 if (given := arguments.pop(name, None)) is not None:
                     values[name] = given
-            command(**arguments, options=group.from_mapping(values), printer=Printer(as_json, plot))
+            options = group.from_mapping(values)
+            announce_compiling()
+            command(**arguments, options=options, printer=Printer(as_json, plot))
 
         flags = [
             *flags_of(group, left_out),
