@@ -8,12 +8,19 @@ from monitor.detectors.registry import detector_names
 from monitor.engine import Monitor, warm_up
 from monitor.settings import PRESETS, Settings, Stat
 from monitor.simulate.company import Company
-from streams.kafka.intake import Rules
+from streams.readers.messages import MessageDecoder
 from streams.readers.options import ReadOptions
+
+# Each spelling of a time has a kernel of its own.
+_EVENTS = (
+    b'{"time": "2000-01-01T00:00:00Z", "src": "a", "dst": "b"}',
+    b'{"time": 946684800.5, "src": "a", "dst": "b", "weight": 2}',
+)
 
 
 def compile_for(settings: Settings, reading: ReadOptions) -> None:
-    Rules(reading, max_skew=0, max_record_bytes=0).warm_up()
+    for event in _EVENTS:
+        MessageDecoder(reading).decode([event], [0], [0], source="")
     warm_up(settings)
     if settings.detectors:
         company = Company(seed=0)

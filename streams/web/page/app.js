@@ -11,6 +11,7 @@ class App {
   #graphs = [];
   #drawn = new Map();
   #listed = LIST_STEP;
+  #skipped = 0; // newer items, above those listed
   #currentId = null;
   #syncing = Promise.resolve();
 
@@ -121,8 +122,10 @@ class App {
       ["Up to", windows.length ? moment(windows.at(-1).end) : null],
     ]));
     const columns = ["start", "end", "events", "vertices", "edges", "score", "threshold"];
-    this.#redraw("timeline-actions", chosenRange(), () => [
-      chosenRange() && button("Show all times", () => go({ from: null, to: null })),
+    const cutFrom = windows.length && !chosenRange() ? extentOf(store).cutFrom : null;
+    this.#redraw("timeline-actions", [chosenRange(), cutFrom], () => [
+      cutFrom && button(`Show from ${moment(cutFrom)}`, () => go({ from: cutFrom, to: extentOf(this.#store).end })),
+      chosenRange() && button("Reset zoom", () => go({ from: null, to: null })),
       csvButton("scores", columns, () => this.#store.all("window").filter(inRange()), "Scores CSV"),
     ]);
 
@@ -147,8 +150,11 @@ class App {
     byId("kind").value = chosen.kind ?? "";
     if (document.activeElement !== byId("search")) byId("search").value = chosen.name ?? "";
 
-    const version = [filters, store.revision(...view.types), current?.id, this.#listed];
-    this.#redraw("list", version, () => items.slice(-this.#listed).reverse().map((item) => {
+    const latestFirst = items.toReversed();
+    if (current?.id !== this.#currentId || this.#skipped >= items.length) this.#bringIntoList(latestFirst.indexOf(current));
+    const rows = latestFirst.slice(this.#skipped, this.#skipped + this.#listed);
+    const version = [filters, store.revision(...view.types), current?.id, this.#skipped, this.#listed];
+    this.#redraw("list", version, () => rows.map((item) => {
       const { text, time, figure } = view.row(item);
       const link = { href: linkWith({ [view.choices[0]]: item.id }), "aria-current": item === current && "true", "data-key": item.id };
       const top = html("div", {}, badge(view.kind(item)), html("span", { class: "when" }, time), html("b", {}, figure));
@@ -156,15 +162,23 @@ class App {
     }));
     if (current?.id !== this.#currentId) scrollToCurrent(byId("list"));
     this.#currentId = current?.id;
-    const listMore = () => {
-      this.#listed += LIST_STEP;
+    const widen = (newer, older) => () => {
+      this.#skipped -= newer;
+      this.#listed += newer + older;
       this.#draw();
     };
-    this.#redraw("list-foot", [filters, items.length, this.#listed], () => [
-      html("span", {}, `${number(Math.min(items.length, this.#listed))} of ${number(items.length)}`),
-      items.length > this.#listed && button("Show more", listMore),
+    this.#redraw("list-foot", [filters, items.length, this.#skipped, this.#listed], () => [
+      html("span", {}, `${number(rows.length)} of ${number(items.length)}`),
+      this.#skipped > 0 && button("Newer", widen(Math.min(this.#skipped, LIST_STEP), 0)),
+      items.length > this.#skipped + rows.length && button("Older", widen(0, LIST_STEP)),
       items.length > 0 && csvButton(view.name, view.columns, () => filtered(view, this.#store).map(view.exported)),
     ]);
+  }
+
+  #bringIntoList(place) {
+    if (place >= this.#skipped && place < this.#skipped + this.#listed) return;
+    this.#listed = LIST_STEP;
+    this.#skipped = place < LIST_STEP ? 0 : place - LIST_STEP / 2;
   }
 
   /** On a narrow screen the detail is below the list, and on a wide one it may have been scrolled away. */

@@ -1,7 +1,7 @@
 // The view of community events, with the history of one group.
 "use strict";
 
-const MATRIX = { members: 30, steps: 12 };
+const MATRIX = { members: 30, steps: 8 };
 
 const communityView = {
   name: "communities",

@@ -34,6 +34,7 @@ function placed(point, height) {
 /** Labels for as many points as have room, the first ones first. */
 function labels(points, height) {
   const taken = points.length <= MOST_DRAWN.vertices ? points.map(({ x, y }) => ({ x, y, half: 3, tall: 2 })) : [];
+  const most = points.length > MOST_LABELS ? MOST_LABELS / 2 : MOST_LABELS; // a crowd has less room for them
   const drawn = [];
   for (const point of points.slice(0, 4 * MOST_LABELS)) {
     const text = shortened(printable(point.label), 22);
@@ -42,7 +43,7 @@ function labels(points, height) {
     const isFree = (y) => taken.every((box) => Math.abs(box.x - x) > box.half + half || Math.abs(box.y - y) > box.tall + 6);
     const outwards = point.y > height / 2 ? 13 : -13;
     const y = [point.y + outwards, point.y - outwards].find(isFree) ?? (drawn.length ? null : point.y + outwards);
-    if (y == null || drawn.length === MOST_LABELS) continue;
+    if (y == null || drawn.length === most) continue;
     taken.push({ x, y, half, tall: 6 });
     drawn.push(svg("text", { x, y, class: point.look }, text));
   }
@@ -72,7 +73,7 @@ function network(title, unplaced, lines) {
     click: () => go({ name: label }),
   }, svg("title", {}, label)));
   const frame = { class: "network", viewBox: `0 0 ${FRAME.width} ${height}`, role: "img", "aria-label": title };
-  return svg("svg", frame, strokes, labels(points, height), dots.reverse());
+  return svg("svg", frame, strokes, dots.reverse(), labels(points, height));
 }
 
 function edgeLook(edge) {
@@ -137,8 +138,8 @@ function pictureDrawing(picture) {
     .sort((one, other) => picture.points[other].highlighted - picture.points[one].highlighted)
     .slice(0, MOST_DRAWN.points);
   const places = new Map(order.map((original, at) => [original, at]));
-  const groups = [...new Set(picture.points.map((point) => point.group))];
-  const hue = (group) => `hue-${groups.indexOf(group) % PALETTE_SIZE}`;
+  const groups = [...new Set(order.map((at) => picture.points[at].group))];
+  const hue = (group) => (groups.indexOf(group) < PALETTE_SIZE ? `hue-${groups.indexOf(group)}` : "known");
   const points = order.map((at) => picture.points[at])
     .map((point) => ({ ...point, look: `${hue(point.group)}${point.highlighted ? "" : " faint"}` }));
   const lines = picture.links.filter((ends) => ends.every((end) => places.has(end))).slice(0, MOST_DRAWN.links)
@@ -146,7 +147,8 @@ function pictureDrawing(picture) {
   const isCut = points.length < picture.points.length || lines.length < picture.links.length;
   return [
     html("figure", { class: "picture" }, html("figcaption", {}, picture.caption), network(picture.caption, points, lines)),
-    html("div", { class: "key" }, groups.slice(0, 20).map((group) => swatch(`dot ${hue(group)}`, group)),
+    html("div", { class: "key" }, groups.slice(0, PALETTE_SIZE).map((group) => swatch(`dot ${hue(group)}`, group)),
+      groups.length > PALETTE_SIZE && swatch("dot known", "others"),
       isCut && html("span", {}, "Only a part is drawn.")),
   ];
 }

@@ -67,14 +67,9 @@ class Timeline {
     return { width: this.element.clientWidth, height: 168 };
   }
 
-  /** A stray early date would squeeze everything else into a corner, so a long silence is left out. */
   #extent() {
-    const rows = this.#store.all("window");
-    const latest = Math.max(seconds(rows.at(-1).end), seconds(this.#store.cases().at(-1)?.end) || 0);
-    const firstScored = seconds((rows.find((row) => row.score != null) ?? rows.at(-1)).start);
-    const silence = this.#store.all("gap").findLast(({ start, end }) =>
-      seconds(end) <= firstScored && seconds(end) - seconds(start) > latest - seconds(end));
-    return [seconds(silence?.end ?? rows[0].start), latest];
+    const { start, end } = extentOf(this.#store);
+    return [seconds(start), seconds(end)];
   }
 
   #options() {
@@ -136,9 +131,9 @@ class Timeline {
     ctx.save();
     Object.assign(ctx, { font: `${12 * pixel}px ${colour("font")}`, textAlign: "left", textBaseline: "alphabetic" });
     for (const band of this.#bands) paint(band, colour(band.look), band.look);
-    const look = colour("hot-wash");
+    const [look, latest] = [colour("hot-wash"), extentOf(this.#store).end];
     for (const { start, end, status } of this.#store.cases()) {
-      if (status !== "withdrawn") paint({ start, end: status === "open" ? isoTime(this.#extent()[1]) : end }, look);
+      if (status !== "withdrawn") paint({ start, end: status === "open" ? latest : end }, look);
     }
     if (this.#chosen) paint(this.#chosen, colour("chosen"));
     ctx.restore();
@@ -208,6 +203,16 @@ class Timeline {
     });
     surface.addEventListener("dblclick", () => go({ from: null, to: null }));
   }
+}
+
+/** A stray early date would squeeze all else into a corner, so a long silence before any alert is cut off. */
+function extentOf(store) {
+  const [rows, cases] = [store.all("window"), store.cases()];
+  const end = isoTime(Math.max(seconds(rows.at(-1).end), seconds(cases.at(-1)?.end) || -Infinity));
+  const firstOfNote = seconds((cases[0] ?? rows.at(-1)).start);
+  const silence = store.all("gap").findLast((gap) =>
+    seconds(gap.end) <= firstOfNote && seconds(gap.end) - seconds(gap.start) > seconds(end) - seconds(gap.end));
+  return { start: silence?.end ?? rows[0].start, end, cutFrom: silence && rows[0].start };
 }
 
 function middle(record) {

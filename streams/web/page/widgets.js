@@ -65,9 +65,9 @@ function heading(record, badges, sentence, pairs) {
 function gradually(items, first, draw) {
   const box = html("div");
   const show = (count) => {
-    const rest = items.length - count;
+    const rest = items.length > count * 1.25 ? items.length - count : 0;
     const more = rest > 0 && button(`Show more (${number(rest)} left)`, () => show(count * 5));
-    return fill(box, draw(items.slice(0, count)), more && html("div", { class: "more" }, more));
+    return fill(box, draw(items.slice(0, items.length - rest)), more && html("div", { class: "more" }, more));
   };
   return show(first);
 }

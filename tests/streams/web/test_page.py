@@ -242,7 +242,7 @@ def test_the_timeline_chooses_and_zooms(tab):
         tab.mouse.move(*at(39), steps=3)
         tab.mouse.up()
         expect(tab.locator("#list p")).to_have_text([alerts[1].summary])
-        tab.get_by_role("button", name="Show all times").click()
+        tab.get_by_role("button", name="Reset zoom").click()
         expect(tab.locator("#list p")).to_have_count(2)
 
 
@@ -262,6 +262,8 @@ def test_a_long_history_and_a_huge_group_make_a_small_document(tab):
         assert tab.locator("*").count() < 2500
         members = exported(tab, section(tab, "5,000 members").get_by_role("button", name="CSV"))
         assert [row["member"] for row in members] == crowd
+        tab.goto(f"{server.url}#community={records[14_000].id}")
+        expect(tab.locator("#list [aria-current]")).to_have_attribute("data-key", records[14_000].id)
 
 
 def test_long_names_do_not_widen_a_phone(browser):
