@@ -15,7 +15,7 @@ RULE = {"delta": 0.06, "step": 3, "min_length": 12, "min_overlap": 5, "support":
 def run(size: float = 1.0) -> None:
     """The paper's Table 5 has 500 to 1,100 motifs of two or more vertices at support 1, in 19 to 82 s."""
     trend_motifs([(0, 1)], np.arange(2.0 * POINTS).reshape(-1, 2), **RULE)  # compiles
-    for work, complexes in (("scattered", 0), ("in complexes", int(60 * size))):
+    for work, complexes in (("scattered", 0), ("with 6 complexes", 6), ("all in complexes", int(60 * size))):
         edges, series = _yeast_like(complexes)
         seconds, findings = timed(lambda: trend_motifs(edges, series, **RULE), 3)  # noqa: B023
         motifs = [finding for finding in findings if finding.kind == "motif"]

@@ -85,7 +85,8 @@ def read_correlation_graphs(
 
 def _series_in(table: Table, names: Sequence[str]) -> Series:
     clock, times, order = _timed_rows(table)
-    columns = [column for column in range(len(names)) if column != clock]
+    has_row_numbers = clock == 1 and table.header[0] == "column 1"  # unnamed, as pandas and R write them
+    columns = [column for column in range(has_row_numbers, len(names)) if column != clock]
     if not columns:
         raise InputError(f"{table.name}: it has times, but no column of values")
     name, uses = Counter(names[column] for column in columns).most_common(1)[0]
@@ -93,7 +94,12 @@ def _series_in(table: Table, names: Sequence[str]) -> Series:
         raise InputError(f"{table.name}: {uses} columns stand for {name!r:.80}")
     values = np.empty((len(columns), len(table)))
     for row, column in enumerate(columns):
-        values[row] = table.numbers(column, missing_ok=True)[order]
+        try:
+            values[row] = table.numbers(column, missing_ok=True)[order]
+        except InputError:
+            if table.has_digits(column):
+                raise
+            values[row] = np.nan  # remarks, which are warned of as a series with no values
     return Series([names[column] for column in columns], times, values)
 
 

@@ -75,7 +75,13 @@ class Table:
         texts = [distinct[code] for code in codes.tolist()]
         if "" in texts:
             raise self._error(texts.index(""), column, "is empty")
+        for row, text in enumerate(texts):
+            if "\N{REPLACEMENT CHARACTER}" in text:
+                raise self._error(row, column, "is not in the encoding of the rest; see --encoding")
         return texts
+
+    def has_digits(self, column: int) -> bool:
+        return any(letter.isdigit() for text in self._columns[column].texts() for letter in text)
 
     def vertices(self, column: int | None = None) -> list[str]:
         """A column's cells, or else the header's, spelled, folded and disguised like the names in events."""

@@ -8,10 +8,10 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ids, plain
 from monitor.detectors.common.base import Detector, Task, WindowView
 from monitor.detectors.trends.groups import group_findings
-from monitor.detectors.trends.intervals import Recent
+from monitor.detectors.trends.intervals import Intervals, Recent
 from monitor.detectors.trends.options import USUAL_TOP, TrendOptions
 from monitor.detectors.trends.reporting import MotifReport
-from monitor.graph.building import sources, undirected_rows
+from monitor.graph.building import induced, name_order, sources, undirected_rows
 from monitor.graph.snapshot import Snapshot
 from monitor.records import Finding
 from monitor.settings import Settings
@@ -32,7 +32,7 @@ class TrendDetector(Detector[TrendOptions]):
     def find(task: Task[TrendOptions]) -> Iterator[Finding]:
         is_live = "values" not in task.inputs
         if is_live:
-            task = replace(task, options=replace(task.options, top=task.options.top or USUAL_TOP))
+            task = _among_the_trending(task)
         ends = edge_ends(task.snapshot)
         report = MotifReport(task, ends)
         if is_live:
@@ -85,8 +85,7 @@ class TrendDetector(Detector[TrendOptions]):
         values = np.zeros(len(view.names))
         values[: len(given)] = given
         if self.options.shares:
-            # Zeros are left out, so that the rounding does not depend on which vertices are remembered.
-            values /= values[values > 0].sum() or 1
+            values /= np.sort(values[values > 0]).sum() or 1  # so that the vertices' ids sway no rounding
         return np.log1p(values) if self.options.log else values
 
     def _make_room(self, count: int) -> None:
@@ -94,6 +93,21 @@ class TrendDetector(Detector[TrendOptions]):
             known, new = self._recent, Recent.blank(missing, self.options.step)
             new.values[:, self._is_seen] = 0
             self._recent = Recent(np.vstack([known.values, new.values]), np.vstack([known.reach, new.reach]))
+
+
+def _among_the_trending(task: Task[TrendOptions]) -> Task[TrendOptions]:
+    """Numbers those vertices by name, so that the order of a window's events decides no tie."""
+    intervals = Intervals(**task.inputs["intervals"])
+    vertices, places = np.unique(intervals.trend >> 1, return_inverse=True)
+    order = name_order(task.snapshot.names.take(vertices))
+    trend = 2 * np.argsort(order)[places] + (intervals.trend & 1)
+    intervals = intervals._replace(trend=trend).where(np.argsort(trend, kind="stable"))
+    return replace(
+        task,
+        snapshot=induced(task.snapshot, vertices[order]),
+        inputs=task.inputs | {"intervals": intervals._asdict()},
+        options=replace(task.options, top=task.options.top or USUAL_TOP),
+    )
 
 
 def edge_ends(snapshot: Snapshot) -> Ids:

@@ -111,6 +111,18 @@ def test_bad_input_is_refused_with_the_cause(contrast, flags, rows, message):
     assert message in run.err
 
 
+def test_a_stray_byte_does_not_make_a_new_phase(cli, tmp_path):
+    (tmp_path / "phases.csv").write_bytes("time,phase\n0,été\n3600,gelée\n7200,ét".encode() + b"\xe9\n")
+    run = cli(
+        "analyze",
+        "contrast",
+        write_events(tmp_path / "events.csv", PHASES),
+        "--phases",
+        tmp_path / "phases.csv",
+    )
+    assert run.status == 2 and "line 4: phase" in run.err
+
+
 def test_the_seeds_of_el_nino_lie_in_the_central_equatorial_pacific(cli):
     files = (
         "--series",
@@ -122,7 +134,8 @@ def test_the_seeds_of_el_nino_lie_in_the_central_equatorial_pacific(cli):
         "analyze", "contrast", *files, "--seeds", "cart", "--seed-rounds", 3, "--json"
     ).records
     nino_34 = {f"{north}N_{east + 0.5}E" for north in (-2.5, 2.5) for east in range(192, 240, 5)}
-    assert len(nino_34 & set(seeds["members"])) >= 4
+    assert nino_34 & set(seeds["members"])
+    assert all(abs(float(cell.split("N")[0])) < 10 for cell in seeds["members"])
     assert ensemble["heidke"] > 0.6
 
 

@@ -40,6 +40,13 @@ def test_rows_in_any_order_and_a_missing_value(trends):
     assert "1 series has missing values: ann" in run.err
 
 
+def test_row_numbers_and_remarks_are_no_series(trends):
+    header, *rows = RAMPS.splitlines()
+    run = trends(f",{header},note\n" + "".join(f"{at},{row},fine\n" for at, row in enumerate(rows)), "--json")
+    assert run.records == trends(RAMPS, "--json").records
+    assert "1 series has no values: note" in run.err and "column 1" not in run.err
+
+
 def test_unmatched_names_are_pointed_out(trends):
     run = trends(RAMPS.replace("cy", "di"))
     assert run.status == 0
