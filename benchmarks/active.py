@@ -38,7 +38,7 @@ def _speed(scale: int) -> None:
 
 def _skewed_graph(scale, edges):
     """With about that many distinct edges."""
-    src, dst = rmat_edges(scale, edges * 1046 // 1000, seed=1, shares=(0.57, 0.19, 0.19))
+    src, dst = rmat_edges(scale, edges * 1051 // 1000, seed=1, shares=(0.57, 0.19, 0.19))
     return from_edges(numbered(np.arange(1 << scale)), src, dst, directed=False)
 
 

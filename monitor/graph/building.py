@@ -126,7 +126,7 @@ def _batch_of(edges: Any) -> EdgeBatch:
     is_table = isinstance(edges, np.ndarray) and edges.shape[1:] == (2,)
     if is_table and edges.dtype.kind in "iu":
         numbers, codes = np.unique(edges, return_inverse=True)
-        src, dst = codes.reshape(-1, 2).T
+        src, dst = codes.astype(np.int32).reshape(-1, 2).T
         return EdgeBatch.from_columns(
             time=np.zeros(len(src), np.int64), names=numbered(numbers), src=src, dst=dst
         )

@@ -1,5 +1,6 @@
 """Tables with a row for each vertex: its labels, its numbers, or its cases and population."""
 
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from monitor.graph.names import VertexNames
 from monitor.texts import Texts
 from streams.readers.options import ReadOptions
 from streams.readers.tables import read_table
+from streams.terminal import say
 
 
 class VertexTable:
@@ -43,7 +45,17 @@ class VertexTable:
 
     def labels(self) -> list[str]:
         """Several columns make one label together."""
-        return list(map(" / ".join, zip(*map(self._table.texts, self._places), strict=True)))
+        labels = list(map(" / ".join, zip(*map(self._table.texts, self._places), strict=True)))
+        if len(self.columns) > 1 and not self._is_chosen:
+            say(f"{self._table.name}: each label joins the columns {', '.join(self.columns):.200}")
+        spelling_of: dict[str, str] = {}
+        for label in dict.fromkeys(labels):
+            # A slip of the pen makes a rare label, and a rare label makes a region.
+            first = spelling_of.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+            if first != label:
+                say(f"{self._table.where(labels.index(label))}: {label!r:.80} is not the label {first!r:.80}")
+                break
+        return labels
 
     def numbers(self) -> Floats:
         return np.column_stack([self._numbers(place) for place in self._places])

@@ -41,7 +41,7 @@ def graph_picture(
         adjacent[one, other] = 1
     hops = csgraph.shortest_path(adjacent, directed=False, unweighted=True)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max(initial=0) + 1
-    spots = in_unit_square(_majorised(hops)) if count else []
+    spots = in_unit_square(_majorised(hops)[:, ::-1]) if count else []  # upright, so that names have room
     points = [Point(label, x, y, group) for label, (x, y), group in zip(labels, spots, groups, strict=True)]
     return Picture(caption=caption, points=points, links=[(int(one), int(other)) for one, other in links])
 

@@ -52,9 +52,10 @@ class RegionDetector(Detector[RegionOptions]):
         degrees = np.diff(graph.starts) + np.bincount(graph.targets, minlength=graph.vertex_count)
         data = self._data(view, graph.vertex_count)
         vertices = ((degrees > 0) & (data != _UNLABELLED if self._labels else True)).nonzero()[0]
-        if len(vertices):
-            self._latest = {"vertices": vertices, "data": data[vertices]}
-        if len(vertices) and self.options.history:
+        if not len(vertices):
+            return
+        self._latest = {"vertices": vertices, "data": data[vertices]}
+        if self.options.history:
             by_tail = {"low": -data, "both": np.abs(data)}.get(self.options.tail, data)
             kept, rows = _strongest_part(graph, vertices, degrees if self._labels else by_tail)
             self._sketches.append({**rows._asdict(), "data": data[kept]})
@@ -105,7 +106,7 @@ class RegionDetector(Detector[RegionOptions]):
         return self._codes[:count]
 
 
-def _strongest_part(graph: Snapshot, vertices: Ints, strength: Floats | Ints) -> tuple[Ints, Rows]:
+def _strongest_part(graph: Snapshot, vertices: Ints, strength: Floats | Ids | Ints) -> tuple[Ints, Rows]:
     """As many of `vertices` as a sketch holds, in order of name, and the edges among them."""
     room = _SKETCH_VERTICES
     while True:

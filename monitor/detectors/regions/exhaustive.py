@@ -45,7 +45,9 @@ def best_union(labelling: Labelling, group_of: Ints, src: Ids, dst: Ids, most: i
     order = np.argsort(-alone, kind="stable")  # the strongest first, so that the bound soon bites
     square = np.ix_(order, order)
     neighbours = (adjacent | adjacent.T)[square] @ (1 << np.arange(count))
-    small = _Small(neighbours, dots[square], totals[order], weights[order], alone[order], labelling.rule)
+    small = _Small(
+        neighbours, dots[square], totals[order], weights[order].astype(float), alone[order], labelling.rule
+    )
     masks, figures = np.zeros((count + 1, 3), np.int64), np.zeros((count + 1, 5))
     masks[0, _OPEN], figures[0, _UNTRIED_SCORES] = (1 << count) - 1, alone.sum()
     best, visited = _search(small, most, masks, figures)

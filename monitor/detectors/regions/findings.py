@@ -83,7 +83,7 @@ def _picture(rank: int, rows: Rows, names: Texts, model: Model, vertices: Ints) 
     within = matrix_of(rows)[vertices][:, vertices]
     strongest = model.labelling.take(vertices).alone().argmax()
     nearest = csgraph.breadth_first_order(within, strongest, return_predecessors=False)[:_MOST_POINTS]
-    links = np.argwhere(np.triu(within[nearest][:, nearest].toarray())).tolist()
+    links = [(u, v) for u, v in np.argwhere(np.triu(within[nearest][:, nearest].toarray()))]
     part = f": {len(nearest)} of its {len(vertices):,} vertices" if len(nearest) < len(vertices) else ""
     shown = vertices[nearest]
     return graph_picture(

@@ -75,7 +75,7 @@ class Labelling(NamedTuple):
         return Region(float(chi_square(self.rule, np.square(vector).sum(), vector.sum(), weight)), vertices)
 
 
-def of_labels(codes: Ids, shares: Floats) -> Labelling:
+def of_labels(codes: Ids | Ints, shares: Floats) -> Labelling:
     column = codes.astype(np.int32).reshape(-1, 1)
     return Labelling(column, shares[column] ** -0.5, np.ones(len(codes)), len(shares), Rule(1.0, -np.inf))
 

@@ -35,7 +35,7 @@ class Model(ABC):
 class Labels(Model):
     def __init__(self, codes: Ids, names: Sequence[str], share_of: Mapping[str, float]) -> None:
         used, self._codes = np.unique(codes, return_inverse=True)
-        self._names = [names[code] for code in used]
+        self._names: list[str] = [names[code] for code in used]
         self._shares = np.bincount(self._codes) / max(len(codes), 1)
         self._is_given = bool(share_of)
         if share_of:

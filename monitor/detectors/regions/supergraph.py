@@ -64,7 +64,8 @@ def _contract(groups: Groups, src: Ids, dst: Ids, is_discrete: bool) -> None:
 @kernel
 def _reduce(groups: Groups, work: _Reduction, merges: int, limit: int) -> int:
     """Returns how often it moved an edge, and stops when that is past `limit`."""
-    first, moves = np.int64(EMPTY), len(work.edges)
+    first: int = work.vertices[0, _LEAST_EDGE]  # EMPTY; the constant would compile each callee twice
+    moves = len(work.edges)
     for edge in range(len(work.edges)):
         _claim(groups, work, edge, work.edges[edge, _OWNER], work.edges[edge, _OTHER])
     for vertex in range(len(work.vertices)):

@@ -14,7 +14,7 @@ from monitor.errors import InputError
 from streams.cli.options import Command, configured, flags_of, with_options
 from streams.pictures import check_svg_path, svg_of, write_svg
 from streams.readers.options import ReadOptions
-from streams.terminal import printable, say
+from streams.terminal import json_line, printable, say
 
 if TYPE_CHECKING:
     from monitor.events import EdgeBatch
@@ -40,7 +40,7 @@ class Printer:
         in_words: Callable[[list["Finding"]], Iterable[str]] = lambda findings: map(describe, findings),
     ) -> None:
         findings = list(findings)
-        for line in (finding.to_json() for finding in findings) if self.as_json else in_words(findings):
+        for line in (json_line(each.to_json()) for each in findings) if self.as_json else in_words(findings):
             click.echo(line)
         if not findings:
             say(nothing)

@@ -165,6 +165,11 @@ def test_a_bad_table_gets_a_message_that_names_the_row(regions, flag, table, mes
     assert (run.status, run.out) == (2, "") and message in run.err
 
 
+def test_labels_that_look_like_a_slip_get_a_warning(regions):
+    run = regions("--labels", "vertex,team\na,ops\nb,ops\nc,Ops.\nd,hr\ne,hr\n")
+    assert run.records[0]["labels"] == {"Ops.": 1} and "line 4: 'Ops.' is not the label 'ops'" in run.err
+
+
 def test_flags_override_the_files_options(regions, write):
     config = write("edgewatch.toml", 'window = "1h"\n[detector_options.regions]\ntop = 2\nmax-size = 2\n')
     assert [each["members"] for each in regions("--scores", SCORES, "--config", config).records] == [
