@@ -26,7 +26,7 @@ def main() -> None:
             url = demo.until(
                 lambda: re.search(r"still serving (http://[\d.:]+)", demo.log()), "its last day"
             )[1]
-            with tab_in(browser, viewport={"width": 1360, "height": 1060}, device_scale_factor=1.5) as tab:
+            with tab_in(browser, viewport={"width": 1360, "height": 1046}, device_scale_factor=1.5) as tab:
                 tab.goto(url)
                 tab.locator("#list a").last.click()
                 tab.mouse.move(0, 0)

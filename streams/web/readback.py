@@ -54,7 +54,8 @@ class _Reader:
         self._megabytes = megabytes
         self._metrics = metrics
         self._positions: dict[TopicPartition, int] = {}
-        self._is_loading = True
+        self._ends_at_start: dict[TopicPartition, int] = {}
+        self._rest_until = 0.0  # after a flood; alerts are read all the same
         history.notice = _LOADING
 
     def run(self) -> None:
@@ -69,6 +70,33 @@ class _Reader:
 
     def _read_round(self, cluster: Cluster, consumer: KafkaConsumer) -> float:
         """Gives the seconds to wait before the next round."""
+        ends = self._keep_near_the_ends(cluster, consumer)
+        self._ends_at_start = self._ends_at_start or ends
+        started, count = time.monotonic(), 0
+        resting = {
+            at for at in ends if started < self._rest_until and at.topic != topic_name(cluster, "alerts")
+        }
+        consumer.pause(*resting)
+        consumer.resume(*(ends.keys() - resting))
+        if any(self._positions[at] < ends[at] for at in ends.keys() - resting):
+            for partition, messages in consumer.poll(200).items():
+                for message in messages:
+                    self._take(message)
+                self._positions[partition] = messages[-1].offset + 1
+                count += len(messages)
+            self._positions |= {at: consumer.position(at) for at in ends}  # past the transactions' markers
+
+        is_loading = any(
+            self._positions[at] < min(end, self._ends_at_start.get(at, 0)) for at, end in ends.items()
+        )
+        self._history.notice = _LOADING if is_loading or not ends else None
+        if is_loading and count:
+            return 0
+        if count >= _BULK_RECORDS:
+            self._rest_until = started + (time.monotonic() - started) / _MOST_OVERHEAD
+        return _PAUSE_SECONDS
+
+    def _keep_near_the_ends(self, cluster: Cluster, consumer: KafkaConsumer) -> dict[TopicPartition, int]:
         depths = {topic_name(cluster, name): n * self._megabytes for name, n in _OFFSETS_PER_MB.items()}
         ends = cluster.end_offsets(cluster.partitions(depths))
         if ends.keys() != consumer.assignment():
@@ -80,20 +108,7 @@ class _Reader:
             if not earliest <= self._positions.get(partition, -1) <= end:
                 self._positions[partition] = earliest
                 consumer.seek(partition, earliest)
-
-        started, count = time.monotonic(), 0
-        if any(self._positions[partition] < end for partition, end in ends.items()):
-            for messages in consumer.poll(200).values():
-                count += len(messages)
-                for message in messages:
-                    self._take(message)
-            self._positions |= {partition: consumer.position(partition) for partition in ends}
-        if ends and all(self._positions[partition] >= end for partition, end in ends.items()):
-            self._is_loading = False
-        self._history.notice = _LOADING if self._is_loading else None
-        if self._is_loading and count:
-            return 0
-        return (time.monotonic() - started) / _MOST_OVERHEAD if count >= _BULK_RECORDS else _PAUSE_SECONDS
+        return ends
 
     def _take(self, message: Any) -> None:
         with suppress(ValueError, RecursionError):  # what another producer wrote there is not the page's

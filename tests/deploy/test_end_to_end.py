@@ -2,9 +2,8 @@
 
 import json
 import re
-import subprocess
 import threading
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
 from urllib.parse import urlencode
@@ -12,12 +11,17 @@ from urllib.parse import urlencode
 import pytest
 from playwright.sync_api import expect
 
+from streams.metrics import Metrics
+from streams.web.history import History
+from streams.web.options import PageOptions
+from streams.web.readback import reading_back
 from tests.support.browser import chromium, tab_in
 from tests.support.deploy import DEPLOY, program, read_yaml
-from tests.support.kafka import Site, eventually, http_get
-from tests.support.prometheus import prometheus
+from tests.support.kafka import Site, eventually
+from tests.support.prometheus import prometheus, running
 from tests.support.shared import ROOT
 from tests.support.traffic import FLAGS, hours_of_events
+from tests.support.web import alert, window
 from tools.kafka import HOST, free_ports
 
 pytestmark = pytest.mark.xdist_group("kafka")
@@ -33,7 +37,7 @@ def webhook():
     class Receiver(BaseHTTPRequestHandler):
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            received.extend(alert | {"path": self.path} for alert in body["alerts"])
+            received.extend(each | {"path": self.path} for each in body["alerts"])
             self.send_response(200)
             self.end_headers()
 
@@ -56,27 +60,17 @@ def alertmanager(folder, receiver):
         f"--storage.path={folder / 'silences'}",
         f"--web.listen-address={address}",
     ]
-
-    def is_ready():
-        with suppress(OSError):
-            return http_get(f"http://{address}/-/ready")[0] == 200
-
-    with subprocess.Popen(
-        [program("prometheus-alertmanager"), *flags, "--cluster.listen-address="]
-    ) as server:
-        try:
-            eventually(is_ready, "Alertmanager to start")
-            yield address
-        finally:
-            server.kill()
+    command = [program("prometheus-alertmanager"), *flags, "--cluster.listen-address="]
+    with running(command, address, folder / "alertmanager.log"):
+        yield address
 
 
 @pytest.fixture(scope="module")
 def stack(broker, tmp_path_factory):
     """An incident opens and resolves, and its worker is killed, all before Prometheus first scrapes."""
     folder = tmp_path_factory.mktemp("stack")
-    with ExitStack() as running:
-        site = running.enter_context(closing(Site(broker.address, folder)))
+    with ExitStack() as started:
+        site = started.enter_context(closing(Site(broker.address, folder)))
         site.create_topics()
         site.produce([b'"no record"', {"type": "alert"}], f"{site.prefix}.alerts")
         site.produce(hours_of_events(range(12), GRAPH))
@@ -85,12 +79,12 @@ def stack(broker, tmp_path_factory):
         first.kill()
 
         worker = site.start("run", *FLAGS)
-        receiver, received = running.enter_context(webhook())
-        manager = running.enter_context(alertmanager(folder, receiver))
+        receiver, received = started.enter_context(webhook())
+        manager = started.enter_context(alertmanager(folder, receiver))
         alerting = {"alertmanagers": [{"static_configs": [{"targets": [manager]}]}]}
         rules = [str(DEPLOY / "prometheus/rules.yml")]
         worker.wait_ready()
-        query = running.enter_context(
+        query = started.enter_context(
             prometheus(folder, worker.address(), alerting=alerting, rule_files=rules)
         )
         yield SimpleNamespace(site=site, worker=worker, received=received, query=query)
@@ -150,3 +144,26 @@ def test_every_metric_in_the_rules_is_served(stack):
     rules = [rule for group in read_yaml("prometheus/rules.yml")["groups"] for rule in group["rules"]]
     for name in {name for rule in rules for name in re.findall(r"(?:edgewatch|process)_\w+", str(rule))}:
         eventually(lambda name=name: stack.query(name), name, patience=60)
+
+
+def test_reading_back_starts_near_the_end_ignores_aborted_results_and_outlasts_a_flood(site):
+    site.create_topics()
+    scores, alerts = f"{site.prefix}.scores", f"{site.prefix}.alerts"
+    site.produce([window(hour).to_json() for hour in range(2500)], scores)
+    with site.producer(transactional_id=site.prefix) as producer:
+        producer.init_transactions()
+        producer.begin_transaction()
+        producer.send(alerts, alert(0, "aborted", ["x"]).to_json()).get()
+        producer.abort_transaction()
+
+    def shown(kind):
+        return [bytes(record) for record in history.excerpt("default", types=[kind]).records]
+
+    history, late = History(1), alert(1, "ann", ["x"]).to_json()
+    with reading_back(site.cluster.options, PageOptions(history_mb=1), history, Metrics()):
+        eventually(lambda: history.notice is None, "the history to load")
+        assert shown("window") == [window(hour).to_json() for hour in range(500, 2500)]
+        site.produce([window(hour).to_json() for hour in range(2500, 6000)], scores)
+        site.produce([late], alerts)
+        assert eventually(lambda: shown("alert"), "the alert") == [late]
+        eventually(lambda: shown("window")[-1] == window(5999).to_json(), "the end of the flood")

@@ -16,6 +16,23 @@ def require(tool):
 
 
 @contextmanager
+def running(command, address, log):
+    """Prometheus or Alertmanager, from the moment that it is ready."""
+
+    def is_ready():
+        assert server.poll() is None, log.read_text()
+        with suppress(OSError):
+            return http_get(f"http://{address}/-/ready")[0] == 200
+
+    with log.open("wb") as output, subprocess.Popen(command, stdout=output, stderr=output) as server:
+        try:
+            eventually(is_ready, f"{command[0]} to start")
+            yield
+        finally:
+            server.kill()
+
+
+@contextmanager
 def prometheus(folder, target, **more_config):
     """Gives a function from a PromQL query to its instant vector."""
     job = {"job_name": "edgewatch", "static_configs": [{"targets": [target]}]}
@@ -29,20 +46,10 @@ def prometheus(folder, target, **more_config):
         f"--web.listen-address={address}",
     ]
 
-    def is_ready():
-        with suppress(OSError):
-            return http_get(f"http://{address}/-/ready")[0] == 200
-
     def query(expression):
         status, text = http_get(f"http://{address}/api/v1/query?{urlencode({'query': expression})}")
         assert status == 200, text
         return json.loads(text)["data"]["result"]
 
-    with (folder / "prometheus.log").open("wb") as log:
-        server = subprocess.Popen([require("prometheus"), *flags], stdout=log, stderr=log)
-    try:
-        eventually(is_ready, "Prometheus to start")
+    with running([require("prometheus"), *flags], address, folder / "prometheus.log"):
         yield query
-    finally:
-        server.kill()
-        server.wait()

@@ -10,7 +10,7 @@ const PALETTE_SIZE = 8;
 function layOut(vertices, pairs) {
   const links = pairs.map(({ source, target, weight }) => ({ source, target, weight }));
   d3.forceSimulation(vertices)
-    .force("links", d3.forceLink(links).distance((link) => (link.weight ? 70 : 150))) // absent ones keep outside
+    .force("links", d3.forceLink(links).distance((link) => (link.weight ? 95 : 135))) // absent ones keep outside
     .force("apart", d3.forceManyBody().strength(-260))
     .force("clear", d3.forceCollide(vertices.length > MOST_LABELS ? 8 : 30))
     .force("x", d3.forceX().strength(0.06))
