@@ -1,0 +1,149 @@
+"""Live scan statistics against static passes by igraph and NetworKit, and against R's `scan_stat`."""
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import igraph
+import networkit
+import numpy as np
+
+from benchmarks.batches import batches_of
+from benchmarks.report import SHARED, report, require_agreement, skipped, timed
+from benchmarks.rmat import rmat_edges
+from monitor import EdgeBatch, Monitor, Settings
+from monitor.arrays import sorted_distinct
+from monitor.engine import warm_up
+from monitor.graph.adjacency import EITHER
+from monitor.graph.building import numbered
+from monitor.records import Alert, Record, Score
+from monitor.scan.psi import Locality
+from monitor.times import DAY, parse_time
+from streams.readers.files import read_events
+from streams.readers.options import ReadOptions
+
+LIVE = Settings(
+    direction="none", stats=("psi1",), lifetime="forever", tau=0, ell=0, threshold=1e9, communities=False
+)
+SIX = Settings(stats=("psi0", "phi0", "psi1", "phi1", "psi2", "phi2"), communities=False)
+
+
+def run(scale: int = 20) -> None:
+    warm_up(SIX)
+    _against_static_passes(scale)
+    _hubs(scale)
+    _phi_against_psi(scale - 5)
+    _enron()
+
+
+def _play(monitor: Monitor, batches: Iterable[EdgeBatch]) -> list[Record]:
+    return [record for batch in batches for record in monitor.update(batch)]
+
+
+def _against_static_passes(scale: int) -> None:
+    count = 10_000_000 >> (20 - scale)
+    work = f"Ψ1 live through {count:,} inserts / one static pass"
+    names, (src, dst) = numbered(np.arange(1 << scale)), rmat_edges(scale, count, seed=1)
+    inserts, deletes = (batches_of(names, src, dst, delete=delete) for delete in (False, True))
+    monitor = Monitor(LIVE)
+    ours, _ = timed(lambda: _play(monitor, inserts))
+    analysis = monitor._timelines["default"]._analysis
+    psi1 = np.zeros(len(names))
+    psi1[[int(name) for name in analysis.vertices.names]] = analysis.live.values(Locality(1, EITHER, False))
+    deleting, _ = timed(lambda: _play(monitor, deletes))
+    require_agreement("deleting", not analysis.live.values(Locality(1, EITHER, False)).any())
+    del monitor, analysis
+
+    keys = sorted_distinct((np.minimum(src, dst).astype(np.int64) << 32 | np.maximum(src, dst))[src != dst])
+    pairs = np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+    degree = np.bincount(pairs.ravel(), minlength=len(names))
+    by_igraph = igraph.Graph(len(names), pairs)
+    igraph_time, from_igraph = timed(lambda: by_igraph.transitivity_local_undirected(mode="zero"))
+    networkit.setNumberOfThreads(1)
+    by_networkit = networkit.Graph(len(names))
+    by_networkit.addEdges(tuple(np.ascontiguousarray(pairs.T, np.uint64)))
+    networkit_time, found = timed(
+        networkit.centrality.LocalClusteringCoefficient(by_networkit, turbo=True).run
+    )
+    for clustering in (from_igraph, found.scores()):
+        require_agreement(
+            work, np.array_equal(psi1, degree + np.rint(np.array(clustering) * degree * (degree - 1) / 2))
+        )
+    detail = f"ours {ours:.1f} s with names, igraph {igraph_time:.1f} s, NetworKit {networkit_time:.1f} s"
+    report(work, ours / min(igraph_time, networkit_time), "×", at_most=1.5, detail=detail)
+    report("deleting them again / the inserts", deleting / ours, "×", at_most=1.5, detail=f"{deleting:.1f} s")
+
+    # R-MAT has a power of two of vertices, so an eighth of the graph is scaled to a tenth.
+    fewer = batches_of(numbered(np.arange(1 << scale - 3)), *rmat_edges(scale - 3, count // 8, seed=1))
+    small, _ = timed(lambda: _play(Monitor(LIVE), fewer), 3)
+    report("ten times the events at the same mean degree", ours / (small * 0.8), "×", at_most=13)
+
+
+def _hubs(scale: int) -> None:
+    """Two scanners that reach the same hosts, in random order, for two windows."""
+    chosen = Settings(window="1d", direction="both", stats=("psi0", "phi0", "psi1", "phi1"), tau=1, ell=0)
+    times = []
+    for hosts in (1 << scale - 3, 1 << scale):
+        names, random = numbered(np.arange(hosts)), np.random.default_rng(0)
+        src = np.repeat(np.arange(2, dtype=np.int32), hosts)
+        dst = np.concatenate([random.permutation(hosts), random.permutation(hosts)]).astype(np.int32)
+        days = [batch for day in range(3) for batch in batches_of(names, src, dst, time=day * DAY)]
+        times.append(timed(lambda days=days: _play(Monitor(chosen.for_scores_only()), days))[0])
+    detail = f"{times[1]:.1f} s for {hosts:,} hosts; quadratic would be 64×"
+    report("k ≤ 1 with scanners of eight times the hosts", times[1] / times[0], "×", detail=detail)
+
+
+def _phi_against_psi(scale: int) -> None:
+    names, count, random = numbered(np.arange(1 << scale)), 10 << scale, np.random.default_rng(0)
+    contacts = np.array(rmat_edges(scale, 3 * count, seed=0))
+    streams = {
+        "edges recur": [contacts[:, random.choice(3 * count, count, replace=False)] for _ in range(31)],
+        "all edges fresh": [rmat_edges(scale, count, seed) for seed in range(31)],
+    }
+    for kind, windows in streams.items():
+        days = [batches_of(names, *edges, time=day * DAY) for day, edges in enumerate(windows)]
+        seconds = {}
+        for stat in ("psi1", "phi1"):
+            monitor = Monitor(Settings(window="1d", direction="none", stats=(stat,), ell=0).for_scores_only())
+            _play(monitor, (batch for day in days[:22] for batch in day))
+            seconds[stat], _ = timed(lambda: _play(monitor, (batch for day in days[22:] for batch in day)))  # noqa: B023
+        detail = f"{seconds['phi1'] / 9:.2f} s a window of {count:,} edges"
+        report(
+            f"Φ1 with τ = 20 / Ψ1, {kind}", seconds["phi1"] / seconds["psi1"], "×", at_most=4, detail=detail
+        )
+
+
+def _enron() -> None:
+    work, mail = "R igraph's scan_stat / ours, six statistics on Enron", SHARED / "data/enron/mail.csv.gz"
+    if not mail.exists() or not shutil.which("Rscript"):
+        return skipped(work, "it needs ../shared/data/enron and R with igraph")
+    with read_events([mail], ReadOptions()) as log:
+        batches = list(log)
+
+    def replay() -> list[Record]:
+        monitor = Monitor(SIX)
+        return _play(monitor, batches) + monitor.flush()
+
+    ours, records = timed(replay, 7)
+    with tempfile.TemporaryDirectory() as folder:
+        script, table = Path(__file__).with_name("scan_stat.R"), Path(folder, "scores")
+        theirs = float(subprocess.check_output(["Rscript", script, mail, table]))
+        expected = np.loadtxt(table)
+    for stat, column in zip(SIX.stats, expected.T, strict=True):
+        scores = [r.s for r in records if isinstance(r, Score) and r.stat == stat and r.s is not None]
+        require_agreement(work, np.allclose(scores, column, rtol=0, atol=1e-9))
+    report(work, theirs / ours, "×", at_least=50, detail=f"ours {ours:.3f} s, R {theirs:.1f} s")
+    return _lead_of_early_alerts([record for record in records if isinstance(record, Alert)])
+
+
+def _lead_of_early_alerts(alerts: Sequence[Alert]) -> None:
+    leads = [(parse_time(a.end) - parse_time(a.time)) / DAY for a in alerts if a.phase == "early"]
+    detail = f"of {len(leads)}; from {min(leads):.1f} to {max(leads):.1f}"
+    report(
+        "median lead of early alerts on Enron, in weeks of mail",
+        float(np.median(leads)),
+        " days",
+        detail=detail,
+    )
