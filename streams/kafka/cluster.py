@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
 from kafka.admin import OffsetSpec
+from kafka.net.compat import KafkaNetClient
 
 from streams.errors import ServiceError
 from streams.kafka.connection import UnreachableError, check_reachable, client_settings, set_client_logging
@@ -22,6 +23,16 @@ _READ_PATIENCE_SECONDS = 60
 class Topic(NamedTuple):
     id: str | None  # differs when a topic is deleted and made again
     partitions: int
+
+
+class _PatientClient(KafkaNetClient):  # type: ignore[misc]
+    def await_ready(self, node_id: Any, timeout_ms: int = 30_000) -> bool:
+        """On False, the producer retries a transactional request. On an error it drops it, and then hangs."""
+        try:
+            return bool(super().await_ready(node_id, timeout_ms))
+        except errors.KafkaConnectionError:
+            time.sleep(0.05)
+            return False
 
 
 class Cluster:
@@ -51,6 +62,7 @@ class Cluster:
     def producer(self, **settings: Any) -> KafkaProducer:
         return KafkaProducer(
             **self._tuned,
+            kafka_client=_PatientClient,
             max_request_size=2 * LARGEST_RESULT_BYTES,
             batch_size=CHUNK_BYTES // 4,
             retry_backoff_ms=10,  # back-to-back transactions always meet one retry
@@ -126,6 +138,15 @@ class Cluster:
         wanted = dict.fromkeys(partitions, which)
         found = self._admin.list_partition_offsets(wanted) if wanted else {}
         return {partition: found[partition].offset for partition in wanted}
+
+
+def abandon(producer: KafkaProducer) -> None:
+    """Closes a producer without waiting for the records that it still holds."""
+    try:
+        producer.close(timeout=0)
+    except errors.KafkaTimeoutError:  # with records waiting, close() gives up before it stops its thread
+        producer._sender.force_close()
+        producer._closed = True
 
 
 def read_range(consumer: KafkaConsumer, partition: TopicPartition, start: int, end: int) -> Iterator[Any]:

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Any
 
 from kafka import errors
@@ -10,7 +9,7 @@ from kafka import errors
 from monitor.errors import InputError
 from monitor.events import EdgeBatch
 from streams.errors import ServiceError
-from streams.kafka.cluster import CHUNK_BYTES, Cluster
+from streams.kafka.cluster import CHUNK_BYTES, Cluster, abandon
 from streams.kafka.envelopes import Allow, Flush, seal, unseal
 from streams.kafka.options import WriteOptions
 from streams.kafka.routing import route
@@ -76,8 +75,7 @@ class Sender:
                 ) from None
 
     def close(self) -> None:
-        with suppress(errors.KafkaError):
-            self._producer.close(timeout=1)
+        abandon(self._producer)
 
     def _write(self, message: Outgoing) -> None:
         future = self._producer.send(message.topic, message.value, message.key, partition=message.partition)

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from kafka import errors
 
-from streams.kafka.cluster import Cluster
+from streams.kafka.cluster import Cluster, abandon
 
 Result = TypeVar("Result")
 
@@ -75,7 +75,4 @@ class Transactions:
             raise errors.KafkaTimeoutError("the broker did not confirm a transaction") from None
 
     def close(self) -> None:
-        try:
-            self._producer.close(timeout=0)
-        except errors.KafkaTimeoutError:
-            self._producer._sender.force_close()  # close() gives up early when records are still waiting
+        abandon(self._producer)

@@ -1,8 +1,42 @@
+from contextlib import closing
+
+from streams.kafka.transactions import Outgoing, Transactions, in_background
 from tests import chaos
+from tests.support.kafka import Site
 from tests.support.kafka_fixtures import require_kafka
+from tools.kafka import Broker
 
 
 def test_a_few_faults_of_every_kind_lose_and_repeat_nothing(tmp_path):
     require_kafka()
     counts = chaos.run(tmp_path, ["kill", "freeze", "join", "restart_broker", "kill_ingest", "leave"], seed=1)
     assert min(counts[topic] for topic in ("scores", "alerts", "communities", "rejected")) > 0
+
+
+def test_a_transaction_that_begins_in_an_outage_ends_after_it(tmp_path, monkeypatch):
+    require_kafka()
+    monkeypatch.setattr("streams.kafka.transactions._PATIENCE_SECONDS", 120)  # however slow the restart
+    broker = Broker(tmp_path / "kafka")
+    try:
+        broker.start()
+        site = Site(broker.address, tmp_path)
+        with (
+            closing(site),
+            closing(Transactions(site.cluster, "t", timeout_seconds=600, compression=None)) as writer,
+        ):
+            site.create_topics()
+
+            def write(value):
+                writer.begin()
+                writer.send([Outgoing(site.edges, None, value)])
+                writer.commit()
+
+            write(b"1")
+            broker.stop()
+            second = in_background(lambda: write(b"2"))
+            broker.start()
+            second.result()
+        with closing(Site(broker.address, tmp_path)) as reader:
+            assert reader.read(site.edges) == [1, 2]
+    finally:
+        broker.kill()

@@ -156,7 +156,7 @@ def test_aborted_input_is_not_consumed_and_bad_input_stops_nothing(site):
             producer.flush()
             finish()
     bad = [
-        b"\x07\x08",
+        "turned \u202e".encode(),
         events[0],
         events[0] | {"time": time.time() + 3600},
         b"x" * 2000,
@@ -171,7 +171,7 @@ def test_aborted_input_is_not_consumed_and_bad_input_stops_nothing(site):
     reasons = ["malformed", "late", "future", "record_too_large", "name_too_long"]
     assert [record["reason"] for record in site.read("rejected")] == reasons
     assert all(worker.metric("rejected_total", reason=reason) == [1] for reason in reasons)
-    assert "\\x07\\x08" in site.call("tail", "rejected", "--from-start", "--exit").stdout
+    assert "turned \\u202e" in site.call("tail", "rejected", "--from-start", "--exit").stdout
     worker.until(lambda: worker.metric("consumer_lag_records") == [0], "no lag")
 
     worker.stop()

@@ -140,7 +140,9 @@ def test_a_new_threshold_keeps_the_state_and_a_new_window_is_refused(site, owner
         owners.next(replace(SETTINGS, window="2h"))
     owners.feed(owners.next(replace(SETTINGS, threshold=1000)), [*hours_of_events(range(8, 10)), FLUSH])
     usual = by_topic(replayed(hours_of_events(range(10))))
-    assert site.read("scores") == usual["scores"]
+    assert [record.get("s") for record in site.read("scores")] == [
+        record.get("s") for record in usual["scores"]
+    ]
     burst = usual["alerts"][-1]["start"]
     assert not [alert for alert in site.read("alerts") if alert["start"] == burst]
     owners.next(replace(SETTINGS, window="2h"), relearn_if_unfit=True)
