@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import get_args
+from typing import Any, get_args
 
 from monitor.detectors.registry import detector_names
 from monitor.engine import Monitor, warm_up
 from monitor.settings import PRESETS, Settings, Stat
 from monitor.simulate.company import Company
+from monitor.simulate.streams import MONDAY
+from monitor.times import DAY, format_time
 from streams.readers.messages import MessageDecoder
 from streams.readers.options import ReadOptions
 
@@ -29,11 +31,23 @@ def compile_for(settings: Settings, reading: ReadOptions) -> None:
             monitor.update(day)
 
 
-def variety() -> Iterator[Settings]:
-    """Settings that between them reach the engine's kernels and the detectors'."""
+def compile_everything() -> None:
+    """Also what other presets, statistics, detectors and formats need."""
+    MessageDecoder(ReadOptions(format="csv")).decode([b"time,src,dst\n946684800,a,b"], [0], [0], source="")
+    for settings in _variety():
+        compile_for(settings, ReadOptions())
+
+
+def _variety() -> Iterator[Settings]:
     for preset in PRESETS:
         yield Settings.from_mapping({"preset": preset})
     for lifetime in ("window", "14d", "forever"):
         yield Settings(stats=get_args(Stat), lifetime=lifetime, weighted=True)
     yield Settings(stats=get_args(Stat), direction="none")
-    yield Settings(detectors=tuple(detector_names()))
+    # A detector reaches its later kernels only if it finds something.
+    eager: dict[str, dict[str, Any]] = {
+        "regions": {"every": 16, "max_size": 0},
+        "trends": {"every": 16, "min_length": 2, "max_size": 3, "support": 2},
+        "contrast": {"every": 16, "phases": {format_time(MONDAY + day * DAY): str(day) for day in (0, 16)}},
+    }
+    yield Settings(detectors=detector_names(), detector_options=eager)

@@ -14,9 +14,10 @@ from streams.terminal import say
 def compile_ahead(*, settings: Settings, reading: ReadOptions, everything: bool) -> None:
     """Compile and cache the kernels that a worker with these settings needs, so that it starts at once."""
     from streams.compiling import announce_compiling
-    from streams.precompiling import compile_for, variety
+    from streams.precompiling import compile_everything, compile_for
 
     announce_compiling()
-    for each in [settings, *(variety() if everything else ())]:
-        compile_for(each, reading)
+    compile_for(settings, reading)
+    if everything:
+        compile_everything()
     say("the kernels are ready")

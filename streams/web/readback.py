@@ -65,7 +65,7 @@ class _Reader:
                     while not self.stopping.wait(self._read_round(cluster, consumer)):
                         pass
             except (errors.KafkaError, ServiceError, InputError, OSError) as error:
-                self._history.notice = f"cannot read results: {error}"
+                self._history.notice = f"cannot read results from Kafka, and will try again: {error}"
                 self.stopping.wait(2)
 
     def _read_round(self, cluster: Cluster, consumer: KafkaConsumer) -> float:
