@@ -54,7 +54,6 @@ def _against_static_passes(scale: int) -> None:
     psi1[[int(name) for name in analysis.vertices.names]] = analysis.live.values(Locality(1, EITHER, False))
     deleting, _ = timed(lambda: _play(monitor, deletes))
     require_agreement("deleting", not analysis.live.values(Locality(1, EITHER, False)).any())
-    del monitor, analysis
 
     keys = sorted_distinct((np.minimum(src, dst).astype(np.int64) << 32 | np.maximum(src, dst))[src != dst])
     pairs = np.column_stack([keys >> 32, keys & 0xFFFFFFFF])

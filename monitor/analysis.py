@@ -10,7 +10,7 @@ from monitor.communities.tracker import CommunityTracker
 from monitor.detectors.common.base import WindowView
 from monitor.detectors.runner import Job, Runner
 from monitor.events import EdgeBatch
-from monitor.graph.vertices import Vertices
+from monitor.graph.vertices import Holder, Vertices
 from monitor.outcomes import Outcomes
 from monitor.records import Alert, Record, Score, Span, Window
 from monitor.scan.live import LiveStatistics
@@ -24,8 +24,8 @@ from monitor.times import format_time
 
 # Forgetting rebuilds the live graph, so it waits until there is an idle vertex for this many live edges.
 _EDGES_PER_IDLE_VERTEX = 32
-# Looking for idle vertices reads all the history, so it is done a few times in the history's length.
-_SWEEPS_PER_HISTORY = 4
+# Looking for idle vertices reads all the history, so it is done only twice in the history's length.
+_SWEEPS_PER_HISTORY = 2
 
 Dispatch = Callable[[Job], list[Record]]
 
@@ -49,8 +49,8 @@ class Analysis:
     @property
     def settled_after(self) -> int:
         """How many eventless windows it takes until another would change nothing."""
-        parts = [self._runner, *([self._communities] if self._communities else [])]
-        memory = max(self._settings.tau + self._settings.ell + 1, *(part.settled_after for part in parts))
+        communities = self._communities.settled_after if self._communities else 0
+        memory = max(self._settings.tau + self._settings.ell + 1, self._runner.settled_after, communities)
         return (self._settings.lifetime_windows() or 0) + memory
 
     @property
@@ -89,7 +89,7 @@ class Analysis:
         return {stat: standing.score if standing else None for stat, standing in standings.items()}
 
     def close(self, *, in_gap: bool) -> list[Record]:
-        """In a gap the baselines move on unseen; only community events and resolved incidents are reported."""
+        """In a gap the baselines move on unseen, and no window, score or scan alert is reported."""
         scene, span, closing = self._scene(), self._span, Closing()
         self._scoring.close(scene, closing, has_events=self.events > 0)
         communities = self._communities.close(scene.snapshot, span) if self._communities else None
@@ -118,7 +118,8 @@ class Analysis:
         self.decider.learn(scene, self.score if self.events else None)
         records += communities.records if communities else []
         self.firing = sum(isinstance(record, Alert) and record.phase == "final" for record in records)
-        records += self._run_detectors(scene, closing, in_gap)
+        if self._settings.detectors:
+            records += self._run_detectors(scene, closing, in_gap)
 
         self.live.close_window()
         self.events = 0
@@ -129,7 +130,7 @@ class Analysis:
 
     def forget_idle_vertices(self) -> None:
         self._unswept = 0
-        holders = [self.live, self._scoring, self.decider, self._runner]
+        holders: list[Holder] = [self.live, self._scoring, self.decider, self._runner]
         holders += [self._communities] if self._communities else []
         worthwhile = 0 if self.vertices.is_crowded else self.live.graph.edge_count // _EDGES_PER_IDLE_VERTEX
         self.vertices.forget_idle(holders, at_least=worthwhile + 1)
@@ -184,7 +185,8 @@ class Analysis:
                 self.decider.watches(stat)
                 and (column := self._scoring.limits(stat, threshold, scene)) is not None
             ):
-                column[self.decider.tipped(stat)] = np.inf
+                for vertices in self.decider.tipped(stat):
+                    column[vertices] = np.inf
                 limits.append((locality, column))
         self.live.set_limits(limits)
         self._is_armed = True

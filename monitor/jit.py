@@ -3,6 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from hashlib import blake2b
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -46,12 +47,14 @@ def core_count() -> int:
 
 
 def _compiled(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(nogil=True, cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
-    if not numba.config.DISABLE_JIT:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    with suppress(RuntimeError):  # no folder is writable, so every run compiles
+        dispatcher.enable_caching()
         # numba watches only the kernel's own file, and would keep stale code when a helper's file changes.
-        dispatcher._cache._cache_file._source_stamp = _fingerprint(function.__module__)
+        # It compares this version before it unpickles types, which an upgrade may have moved.
+        dispatcher._cache._cache_file._version = (numba.__version__, _fingerprint(function.__module__))
     return cast(Function, dispatcher)
 
 

@@ -5,12 +5,13 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
-from functools import cache
 from typing import Any, Self, get_args, get_origin, get_type_hints
 
 import msgspec
 
 from monitor.errors import InputError
+
+_hints_of: dict[type, dict[str, Any]] = {}
 
 
 def about(description: str, **limits: Any) -> msgspec.Meta:
@@ -43,7 +44,7 @@ def refuse_unknown(names: Iterable[str], known: Iterable[str], what: str = "sett
 class Options:
     """Subclasses are frozen dataclasses whose fields are `Annotated[type, about(...)]`.
 
-    Values may arrive as text, as they do from flags and variables; a tuple is then a list with commas, or `none`.
+    Values may arrive as text, as from flags and variables; a tuple is then a list with commas, or `none`.
     """
 
     def __post_init__(self) -> None:
@@ -57,18 +58,15 @@ class Options:
 
     @classmethod
     def hints(cls) -> dict[str, Any]:
-        return _hints(cls)
+        if cls not in _hints_of:
+            hints = get_type_hints(cls, include_extras=True)
+            _hints_of[cls] = {field.name: hints[field.name] for field in fields(cls)}
+        return _hints_of[cls]
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> Self:
         refuse_unknown(values, cls.hints())
         return cls(**values)
-
-
-@cache
-def _hints(group: type[Options]) -> dict[str, Any]:
-    hints = get_type_hints(group, include_extras=True)
-    return {field.name: hints[field.name] for field in fields(group)}
 
 
 def _convert(value: Any, hint: Any) -> Any:

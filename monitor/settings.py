@@ -17,7 +17,13 @@ SeasonalStat = Literal["weight_out", "weight_in", "psi0_out", "psi0_in", "psi1_o
 
 PRESETS: dict[str, dict[str, Any]] = {
     "none": {},
-    "mail": {"window": "7d", "direction": "out", "stats": ("psi0", "psi1"), "threshold": 5.0},
+    "mail": {
+        "window": "7d",
+        "weighted": False,
+        "stats": ("psi0", "psi1"),
+        "seasonal": False,
+        "communities": True,
+    },
     "network": {"window": "1h", "weighted": True, "stats": (), "seasonal": True, "communities": False},
 }
 _SHARED_BY_ALL_GRAPHS = ("graphs", "max_graphs")
@@ -132,6 +138,16 @@ class Settings(Options, metaclass=_OverPreset):
         refuse_unknown(own, (name for name in self.hints() if name not in _SHARED_BY_ALL_GRAPHS))
         options = overlaid(self.detector_options, own.get("detector_options", {}))
         return replace(self, **_over_preset(own) | {"detector_options": options}, graphs={})
+
+    def for_scores_only(self) -> Self:
+        """Without the work on which no score depends."""
+        lean: dict[str, Any] = {
+            "communities": False,
+            "detectors": (),
+            "early_alerts": False,
+            "explain": False,
+        }
+        return replace(self, **lean, graphs={name: own | lean for name, own in self.graphs.items()})
 
     def active_seasonal_stats(self) -> tuple[str, ...]:
         """An undirected graph has no `_in` statistics, and an unweighted one no weights."""

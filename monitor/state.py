@@ -34,8 +34,6 @@ def batch_state(batch: EdgeBatch) -> State:
 
 
 def restore_batch(state: State) -> EdgeBatch:
-    return EdgeBatch.from_columns(
-        names=restore_texts(state["names"]),
-        **{name: state[name] for name in _BATCH_ARRAYS},
-        **{name: Labels(tuple(state[name]["values"]), state[name]["codes"]) for name in _BATCH_LABELS},
-    )
+    columns = {name: state[name] for name in _BATCH_ARRAYS}
+    columns |= {name: Labels(tuple(state[name]["values"]), state[name]["codes"]) for name in _BATCH_LABELS}
+    return EdgeBatch.from_columns(names=restore_texts(state["names"]), **columns)

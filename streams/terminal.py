@@ -1,5 +1,6 @@
 """Text that is safe to show in a terminal."""
 
+import json
 import sys
 
 
@@ -13,3 +14,10 @@ def printable(text: str) -> str:
 def say(message: str) -> None:
     """One line for the person at the terminal, on standard error."""
     print(printable(message), file=sys.stderr, flush=True)
+
+
+def json_line(line: bytes) -> bytes:
+    """The JSON as it is, or in ASCII where a terminal would act on its characters."""
+    if sys.stdout.isatty() and not line.decode().isprintable():
+        return json.dumps(json.loads(line)).encode()
+    return line

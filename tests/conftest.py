@@ -1,7 +1,17 @@
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
-# Seeded, and with no deadline: the first example pays for compiling.
+from tests.support.cli import cli
+
+# Seeded, and with no deadline: the first example pays for compiling. Shrinking a stream can take minutes,
+# so it is left to `--hypothesis-profile default`.
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+    phases=[Phase.explicit, Phase.generate],
 )
 settings.load_profile("seeded")
+
+__all__ = ["cli"]

@@ -55,16 +55,19 @@ class Decider:
     def watches(self, stat: str) -> bool:
         """Whether the statistic can still raise an early alert in this window."""
         has_room = len(self.early) < self._settings.max_alerts
-        return self._settings.early_alerts and has_room and len(self._tipped.get(stat, ())) < _MOST_LOOKS
+        return self._settings.early_alerts and has_room and len(self.tipped(stat)) < _MOST_LOOKS
 
-    def tipped(self, stat: str) -> Ints:
-        """The vertices that the statistic has already tipped over in this window."""
-        return np.concatenate([np.zeros(0, np.int64), *self._tipped.get(stat, ())])
+    def tipped(self, stat: str) -> list[Ints]:
+        """The vertices that the statistic has already tipped over in this window, look by look."""
+        return self._tipped.get(stat, [])
 
     def raise_early(self, standings: Sequence[Standing], scene: Scene, span: Span, time: str) -> list[Record]:
         threshold, fresh = self.threshold, {}
         for standing in standings:
-            fresh[standing.stat] = np.setdiff1d(standing.above(threshold), self.tipped(standing.stat))
+            above = standing.above(threshold)
+            fresh[standing.stat] = above[
+                ~np.isin(above, np.concatenate([above[:0], *self.tipped(standing.stat)]))
+            ]
             self._tipped.setdefault(standing.stat, []).append(fresh[standing.stat])
         graph = scene.live.graph
         known = [early.group for early in self.early]

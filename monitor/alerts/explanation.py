@@ -43,7 +43,7 @@ def explain(group: Group, scene: Scene, habits: Habits | None, lasted: int, limi
     excess = np.where(
         is_live, counted - (edges.usual if standing.locality.weighted else edges.usual.clip(0, 1)), 0
     )
-    gained = sum(np.bincount(ends, excess.clip(0), len(names)) for ends in (edges.src, edges.dst))
+    gained = np.bincount(np.r_[edges.src, edges.dst], np.tile(excess.clip(0), 2), len(names))
     others = group.members[group.members != group.center]
     others = others[np.argsort(-gained[others], kind="stable")[: max(limit, _MOST_CONTRIBUTORS)]]
     contributors = [
@@ -137,7 +137,7 @@ def _what_happened(standing: Standing, group: Group, center: str) -> str:
         seen = f"{center} has {amount} edge{plural}"
     usual = _number(float(standing.expected[group.center]))
     if standing.detector == "seasonal":
-        return f"{seen}, against up to {usual} at such times"
+        return f"{seen}, against {'none' if usual == '0' else f'up to {usual}'} at such times"
     if standing.stat.startswith("phi"):
         return f"{seen}, against a usual {usual} among the same members"
     return f"{seen}, against a usual {usual}"
@@ -156,5 +156,5 @@ def _novelty(new: int | None, total: int) -> str:
     if total == 1:
         return f"; the edge is {'new' if new else 'not new'}."
     if new in (0, total):
-        return f"; all {total:,} edges are new." if new else f"; none of the {total:,} edges is new."
+        return f"; all of the {total:,} edges are new." if new else f"; none of the {total:,} edges is new."
     return f"; {new:,} of the {total:,} edges {'is' if new == 1 else 'are'} new."

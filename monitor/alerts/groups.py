@@ -34,7 +34,7 @@ class Group:
                 return True
         small, large = sorted((self.members, other.members), key=len)
         needed = max(_SHARED * (len(large) - 1), 1)
-        return len(small) >= needed and np.count_nonzero(np.isin(small, large, assume_unique=True)) >= needed
+        return len(small) >= needed and int(np.isin(small, large, assume_unique=True).sum()) >= needed
 
 
 def candidates(
@@ -44,6 +44,8 @@ def candidates(
     passed = []
     for standing in standings:
         vertices = standing.above(threshold) if among is None else among[standing.stat]
+        if not len(vertices):
+            continue
         order = np.lexsort((vertices != standing.center, -standing.z[vertices]))
         highest = set(vertices[order[:_MOST_CANDIDATES]].tolist())
         if standing.center in vertices:

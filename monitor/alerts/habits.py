@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arrays import Bools, Floats, Ids, Ints, spans
+from monitor.arrays import Bools, Floats, Ids, Ints, Singles, spans
 from monitor.graph.rows import Rows, mark_ends, padded_starts, renumbered
 from monitor.graph.snapshot import Snapshot
 from monitor.jit import kernel
@@ -18,7 +18,7 @@ _OLDEST = 60_000  # windows; fits the counters
 class _Edges(NamedTuple):
     starts: Ints
     targets: Ids
-    usual: NDArray[np.float32]  # mean weight a window, in which windows beyond the horizon fade
+    usual: Singles  # mean weight a window, in which windows beyond the horizon fade
     windows: NDArray[np.uint16]  # since the edge first appeared, and since it last did
 
 
@@ -94,7 +94,7 @@ def _merge(
                 age, idle = old.windows[entry, _AGE] + 1, old.windows[entry, _IDLE] + 1
                 entry += 1
             else:
-                target, usual, age, idle = targets[edge], 0.0, 1, 0
+                target, usual, age, idle = targets[edge], np.float64(0), 1, 0
             if has_edge and targets[edge] == target:
                 usual, idle = usual + share * weights[edge], 0
                 edge += 1

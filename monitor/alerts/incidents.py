@@ -60,7 +60,7 @@ class Incidents:
         return [case.record] if is_new else []
 
     def close_window(self, span: Span, lingers: Callable[[int], bool]) -> list[Incident]:
-        """Resolves the incidents that the window did not confirm, unless a centre `lingers` near the threshold."""
+        """Resolves each incident that the window did not confirm, unless one of its centres `lingers`."""
         resolved = []
         for case in list(self.open):
             assert case.record is not None

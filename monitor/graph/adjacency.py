@@ -5,7 +5,9 @@ A lookup, an insert and a delete take constant time whatever the degree, so hubs
 
 from typing import NamedTuple
 
-from monitor.arrays import Ids, Ints
+import numpy as np
+
+from monitor.arrays import Bytes, Ids, Ints
 from monitor.jit import helper
 
 # A slot holds `neighbour << 2 | links`, or 0. The links say which of the pair's two edges exist.
@@ -16,6 +18,8 @@ START, SIZE, DEGREE = 0, 1, 2
 SLOTS_USED, EDGES, WEIGHT_HIGH, WEIGHT_LOW = 0, 1, 2, 3
 
 SMALLEST_TABLE = 4
+SIEVE_SIZE = 8192
+_SIEVED_RATIO = 8
 _GOLDEN_RATIO = 0x9E3779B1
 
 
@@ -24,6 +28,7 @@ class Adjacency(NamedTuple):
     slots: Ids
     payload: Ints  # by slot: what is known of the edge from the neighbour to the table's owner
     counts: Ints
+    sieve: Bytes  # scratch for `common_neighbours`
 
 
 @helper
@@ -117,10 +122,17 @@ def common_neighbours(graph: Adjacency, u: int, v: int, found: Ints) -> int:
     smaller, larger = (u, v) if side == 0 else (v, u)
     start, size = graph.tables[larger, START], graph.tables[larger, SIZE]
     first = graph.tables[smaller, START]
+    # Most lookups miss, and each costs a mispredicted branch. Where the larger table is small too, it is
+    # cheaper to mark its entries in a sieve. Stale marks only let a few more lookups through.
+    mark = (31 * u + v) & 0xFF
+    skips_sieve = size > min(_SIEVED_RATIO * graph.tables[smaller, SIZE], SIEVE_SIZE // 4)
+    for at in range(np.uint64(start), np.uint64(start if skips_sieve else start + size)):
+        graph.sieve[np.uint32(graph.slots[at] >> 2 & SIEVE_SIZE - 1)] = mark
     count = 0
-    for slot in range(first, first + graph.tables[smaller, SIZE]):
-        if graph.slots[slot]:
-            other = probe(graph.slots, start, size, graph.slots[slot] >> 2)
+    for slot in range(np.uint64(first), np.uint64(first + graph.tables[smaller, SIZE])):
+        entry = graph.slots[slot]
+        if (entry != 0) & (skips_sieve | (graph.sieve[np.uint32(entry >> 2 & SIEVE_SIZE - 1)] == mark)):
+            other = probe(graph.slots, start, size, entry >> 2)
             if graph.slots[other]:
                 found[count, side] = slot
                 found[count, 1 - side] = other

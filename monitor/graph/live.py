@@ -9,6 +9,7 @@ from monitor.graph.adjacency import (
     EITHER,
     IN,
     OUT,
+    SIEVE_SIZE,
     SIZE,
     SLOTS_USED,
     SMALLEST_TABLE,
@@ -133,6 +134,7 @@ class LiveGraph:
             slots=np.zeros(slots, np.int32),
             payload=np.zeros((slots, self._payload_columns), np.int64),
             counts=np.zeros(4, np.int64),
+            sieve=np.zeros(SIEVE_SIZE, np.uint8),
         )
 
     def _export(self, reach: int, *, with_payload: bool) -> tuple[Rows, Ints]:

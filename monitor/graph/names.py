@@ -16,6 +16,7 @@ _HASH_MASK = (1 << 62) - 1
 _ID_BITS = 31
 _ID_MASK = (1 << _ID_BITS) - 1
 _LOOKAHEAD = 8
+_NAMES_PER_CODE = 32  # beyond this, clearing a flag for each name costs more than it saves
 # Outsiders choose the names. Ids do not depend on the hash, so a secret seed costs no determinism.
 _SEED = secrets.randbits(62)
 
@@ -45,11 +46,11 @@ class VertexNames:
 
     def ids(self, names: Texts, codes: Ids) -> Ids:
         """The id of each `names[code]`; new names get the next ones."""
-        if len(names) > len(codes) // 2:
+        if len(names) > _NAMES_PER_CODE * len(codes):
             return self._add(names, codes, self._limit)
-        # Most codes are repeats, so each distinct one is looked up once.
+        # Codes tend to repeat, so each distinct one is looked up once.
         rank = np.zeros(len(names), np.int32)
-        distinct = np.empty(len(names), np.int32)
+        distinct = np.empty(len(codes), np.int32)
         count = _list_distinct(codes, rank, distinct)
         rank[distinct[:count]] = self._add(names, distinct[:count], self._limit)
         return rank.take(codes)
@@ -83,10 +84,9 @@ class VertexNames:
 def _list_distinct(codes: Ids, seen: Ids, distinct: Ids) -> int:
     count = 0
     for row in range(len(codes)):
-        if not seen[codes[row]]:
-            seen[codes[row]] = 1
-            distinct[count] = codes[row]
-            count += 1
+        distinct[count] = codes[row]
+        count += 1 - seen[codes[row]]
+        seen[codes[row]] = 1
     return count
 
 
@@ -116,7 +116,13 @@ def _intern(
     """Fills `ids` from `first` on. Returns the row at which the table ran out of room, and its names."""
     mask = len(table.slots) - 1
     for row in range(first, len(codes)):
-        prefetch(table.slots, hashes[min(row + _LOOKAHEAD, len(codes) - 1)] & mask)
+        if row + 3 * _LOOKAHEAD < len(codes):  # a lookup is three loads, each waiting for the one before
+            far, middle, near = row + 3 * _LOOKAHEAD, row + 2 * _LOOKAHEAD, row + _LOOKAHEAD
+            prefetch(table.slots, hashes[far] & mask)
+            prefetch(table.offsets, table.slots[hashes[middle] & mask] & _ID_MASK)
+            prefetch(table.data, table.offsets[table.slots[hashes[near] & mask] & _ID_MASK] - 1)
+            prefetch(offsets, codes[middle])
+            prefetch(data, offsets[codes[near]])
         start = offsets[codes[row]]
         length = offsets[codes[row] + 1] - start
         slot = hashes[row] & mask

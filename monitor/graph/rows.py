@@ -29,7 +29,8 @@ def first_at_least(values: Ids, low: int, high: int, wanted: int) -> int:
 
 def padded_starts(starts: Ints, vertex_count: int) -> Ints:
     """With empty rows for the vertices that came later."""
-    return np.concatenate((starts, np.full(vertex_count + 1 - len(starts), starts[-1])))
+    missing = vertex_count + 1 - len(starts)
+    return np.concatenate((starts, starts[-1:].repeat(missing))) if missing else starts
 
 
 def mark_ends(rows: Rows, in_use: Bools) -> None:

@@ -54,7 +54,7 @@ class Vertices:
         return ends
 
     def forget_idle(self, holders: Sequence[Holder], at_least: int) -> None:
-        """Drops the vertices that nothing refers to, if there are enough, and closes up the ids of the rest."""
+        """Drops the vertices that nothing refers to, if there are enough, and closes up the other ids."""
         in_use = np.zeros(len(self), np.bool_)
         for holder in holders:
             holder.mark_in_use(in_use)

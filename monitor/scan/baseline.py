@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats, Ids
 from monitor.jit import helper, kernel
@@ -41,7 +43,7 @@ class VertexHistory:
         self._tau = tau
         self._lengths: list[int] = []  # of each window's run in the two arrays, oldest first
         self._vertices = np.zeros(0, np.int32)
-        self._values = np.zeros(0, np.int32 if whole_numbers else np.float64)
+        self._values: NDArray[Any] = np.zeros(0, np.int32 if whole_numbers else np.float64)
 
     @property
     def is_full(self) -> bool:
@@ -51,7 +53,7 @@ class VertexHistory:
         if not self._tau:
             return
         dropped = self._lengths.pop(0) if self.is_full else 0
-        active = values.nonzero()[0]
+        active = (values > 0).nonzero()[0]
         self._lengths.append(len(active))
         self._vertices = np.concatenate((self._vertices[dropped:], active.astype(np.int32)))
         self._values = np.concatenate((self._values[dropped:], values[active].astype(self._values.dtype)))
@@ -82,14 +84,16 @@ _PIVOT, _TOTAL, _SQUARES, _COUNT = range(4)
 @kernel
 def _summarise(vertices: Ids, values: Floats | Ids, tau: int, sums: Floats, result: Floats) -> None:
     for entry in range(len(vertices)):
-        vertex = vertices[entry]
-        if sums[vertex, _COUNT] == 0:
-            sums[vertex, _PIVOT] = values[entry]
-        distance = values[entry] - sums[vertex, _PIVOT]
+        vertex, value, pivot = vertices[entry], float(values[entry]), sums[vertices[entry], _PIVOT]
+        sums[vertex, _PIVOT] = pivot = pivot if pivot else value  # no stored value is 0
+        distance = value - pivot
         sums[vertex, _TOTAL] += distance
         sums[vertex, _SQUARES] += distance * distance
         sums[vertex, _COUNT] += 1
     for vertex in range(len(sums)):
+        if sums[vertex, _COUNT] == 0:
+            result[0, vertex], result[1, vertex] = 0.0, 1.0
+            continue
         pivot, zeros = sums[vertex, _PIVOT], tau - sums[vertex, _COUNT]
         total, squares = sums[vertex, _TOTAL] - zeros * pivot, sums[vertex, _SQUARES] + zeros * pivot * pivot
         result[0, vertex], result[1, vertex] = mean_and_sd(pivot, total, squares, tau)

@@ -1,18 +1,21 @@
 """Sparse tables of values by vertex, one for each of some numbered periods."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitor.arrays import Bools, Floats, Ids, Ints, sorted_distinct
+from monitor.arrays import Bools, Floats, Ids, Ints, Singles, sorted_distinct
+from monitor.jit import kernel
 from monitor.state import State
+
+_NO_VERTICES = np.zeros(0, np.int32)
+_BLOCK = 512  # columns, so that their rows stay in the cache
 
 
 class Layer(NamedTuple):
     vertices: Ids  # sorted
-    values: NDArray[np.float32]  # a row for each of them, a column for each statistic
+    values: Singles  # a row for each of them, a column for each statistic
 
 
 class Maxima:
@@ -40,24 +43,28 @@ class Maxima:
         while self._layers and (oldest := next(iter(self._layers))) < period:
             del self._layers[oldest]
 
-    def table(
-        self, periods: Sequence[int], shifts: Iterable[int], least: int
-    ) -> tuple[Ints, NDArray[np.float32]]:
-        """The maximum over `shifts` around each of `periods`, as an array by vertex, statistic and period.
+    def largest(
+        self, periods: Sequence[int], shifts: Sequence[int], ranks: Sequence[int]
+    ) -> tuple[Ints, Floats]:
+        """Order statistics, over `periods`, of the maximum within `shifts` of each. Rank 1 is the largest.
 
-        It covers the vertices, returned beside it, that appear at least `least` times.
+        Gives the vertices for which any of them may be above 0, and the values by rank, vertex and column.
         """
-        stacks = [self._stacked(period + shift for period in periods) for shift in shifts]
-        appearances = np.bincount(np.concatenate([layer.vertices for _, layer in stacks]))
-        is_kept = appearances >= least
-        row_of = is_kept.cumsum() - 1
-        table = np.zeros((np.count_nonzero(is_kept) + 1, len(periods), self._columns), np.float32)
-        row_of[~is_kept] = len(table) - 1  # a row to throw away
-        cells = table.reshape(-1, self._columns)
-        for places, layer in stacks:
-            at = row_of[layer.vertices] * len(periods) + places
-            cells[at] = np.maximum(cells.take(at, axis=0), layer.values)
-        return is_kept.nonzero()[0], np.ascontiguousarray(table[:-1].transpose(0, 2, 1))
+        found = [
+            (place, layer)
+            for place, period in enumerate(periods)
+            for shift in shifts
+            if (layer := self._layers.get(period + shift))
+        ]
+        appearances = np.bincount(np.concatenate([_NO_VERTICES, *(layer.vertices for _, layer in found)]))
+        vertices = (appearances >= min(ranks)).nonzero()[0]
+        row_of = np.full(len(appearances), len(vertices))  # the others share a row to throw away
+        row_of[vertices] = np.arange(len(vertices))
+        table = np.zeros((len(periods), len(vertices) + 1, self._columns), np.float32)
+        for place, layer in found:
+            _raise_rows(table[place], row_of, *layer)
+        _sort_largest_first(table.reshape(len(periods), -1), max(ranks))
+        return vertices, table[[rank - 1 for rank in ranks], :-1].astype(np.float64)
 
     def mark_in_use(self, in_use: Bools) -> None:
         for layer in self._layers.values():
@@ -68,19 +75,40 @@ class Maxima:
             self._layers[period] = Layer(new_id[layer.vertices], layer.values)
 
     def state(self) -> State:
-        places, layer = self._stacked(self._layers)
-        lengths = np.bincount(places, minlength=len(self._layers))
-        return {"periods": self.periods(), "lengths": lengths, **layer._asdict()}
+        layers = self._layers.values()
+        return {
+            "periods": self.periods(),
+            "lengths": np.array([len(layer.vertices) for layer in layers], np.int64),
+            "vertices": np.concatenate([_NO_VERTICES, *(layer.vertices for layer in layers)]),
+            "values": np.concatenate(
+                [np.zeros((0, self._columns), np.float32), *(layer.values for layer in layers)]
+            ),
+        }
 
     def restore(self, state: State) -> None:
         cuts = state["lengths"].cumsum()[:-1]
         layers = map(Layer, np.split(state["vertices"], cuts), np.split(state["values"], cuts))
         self._layers = dict(zip(state["periods"].tolist(), layers, strict=False))
 
-    def _stacked(self, periods: Iterable[int]) -> tuple[Ints, Layer]:
-        """The layers of `periods` end to end, and the place in `periods` that each row comes from."""
-        nothing = Layer(np.zeros(0, np.int32), np.zeros((0, self._columns), np.float32))
-        layers = [*(self._layers.get(period, nothing) for period in periods), nothing]
-        places = np.repeat(np.arange(len(layers)), [len(layer.vertices) for layer in layers])
-        vertices, values = zip(*layers, strict=True)
-        return places, Layer(np.concatenate(vertices), np.concatenate(values))
+
+@kernel
+def _raise_rows(table: Singles, row_of: Ints, vertices: Ids, values: Singles) -> None:
+    for entry in range(len(vertices)):
+        row = np.uint64(row_of[np.uint32(vertices[entry])])
+        for column in range(values.shape[1]):
+            old, new = table[row, column], values[entry, column]
+            table[row, column] = old if old > new else new
+
+
+@kernel
+def _sort_largest_first(table: Singles, count: int) -> None:
+    """Brings each column's `count` largest values to its top, in order, and many columns at a time."""
+    for first in range(0, table.shape[1], _BLOCK):
+        for row in range(1, len(table)):
+            lower = table[row, first : first + _BLOCK]
+            for place in range(min(row, count)):
+                upper = table[place, first : first + _BLOCK]
+                for column in range(len(upper)):
+                    one, other = upper[column], lower[column]
+                    upper[column] = one if one > other else other
+                    lower[column] = one if one < other else other

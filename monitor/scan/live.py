@@ -5,10 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ids, Ints, with_room
-from monitor.graph.amounts import to_floats
 from monitor.graph.expiry import PAYLOAD_COLUMNS, Expiry
 from monitor.graph.live import LiveGraph
-from monitor.scan.psi import Locality, Tallies
+from monitor.scan.psi import Locality, Tallies, read_values
 from monitor.scan.updates import Events, Rules, apply_events, expire
 from monitor.settings import Settings
 from monitor.state import State
@@ -28,25 +27,27 @@ class LiveStatistics:
         self._tallies = Tallies(
             localities=np.array(list(self._column_of), np.int64).reshape(columns, len(Locality._fields)),
             values=np.zeros((0, columns, 2), np.int64),
-            limits=np.full((1, columns), np.inf),
+            limits=np.full((columns, 1), np.inf),
             tripped=np.zeros(1, np.int64),
             common=np.zeros((0, 2), np.int64),
         )
 
     def values(self, locality: Locality) -> Floats:
         """The statistic now, by vertex."""
-        return to_floats(self._tallies.values[: self.graph.vertex_count, self._column_of[locality]])
+        values = np.empty(self.graph.vertex_count)
+        read_values(self._tallies.values, self._column_of[locality], values)
+        return values
 
     def set_limits(self, limits: Sequence[tuple[Locality, Floats]]) -> None:
         """Makes `apply` pause when a value rises above its limit. The last limit serves later vertices."""
-        table = np.full((len(limits[0][1]) if limits else 1, len(self._column_of)), np.inf)
+        table = np.full((len(self._column_of), len(limits[0][1]) if limits else 1), np.inf)
         for locality, column in limits:
-            target = table[:, self._column_of[locality]]
+            target = table[self._column_of[locality]]
             np.minimum(target, column, out=target)
         self._tallies = self._tallies._replace(limits=table)
 
     def apply(self, events: Events, vertex_count: int) -> Iterator[tuple[int, list[Locality]]]:
-        """Applies the events, and pauses after one that trips limits to yield its row and their localities."""
+        """Applies the events. After one that trips limits, yields its row and their localities."""
         self._extend_to(vertex_count)
         if self._rules.sliding:
             self._expiry.make_room(len(events.ends))

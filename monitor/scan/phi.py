@@ -4,7 +4,7 @@
 Ψ_2 is found too. Streaming Φ is the open problem of §5.2.2.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,7 +54,8 @@ def scan_history(neighbours: Rows, history: Layers, k: int, reach: int, budget: 
     if lanes == 1:
         _scan_lane(task, scratch, 0)
     else:
-        _scan_all_lanes(*neighbours, *history, *task[2:], *scratch)
+        arguments: list[Any] = [*neighbours, *history, *task[2:], *scratch]
+        _scan_all_lanes(*arguments)
     return task.result if scratch.steps.sum() <= budget else None
 
 

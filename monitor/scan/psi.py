@@ -8,7 +8,7 @@ from typing import NamedTuple
 from monitor.arrays import Floats, Ints
 from monitor.graph.adjacency import IN, OUT, Adjacency, common_neighbours, find, mirrored
 from monitor.graph.amounts import LOW_OF_ONE, Amount, plus, to_float
-from monitor.jit import helper
+from monitor.jit import helper, kernel
 
 
 class Locality(NamedTuple):
@@ -25,7 +25,7 @@ K, REACH, WEIGHTED = 0, 1, 2
 class Tallies(NamedTuple):
     localities: Ints  # a `Locality` in each row
     values: Ints  # an amount, by vertex and locality
-    limits: Floats  # by vertex and locality; the last row serves all later vertices
+    limits: Floats  # by locality and vertex; the last column serves all later vertices
     tripped: Ints  # one word, with a bit for each locality in which a value has risen above its limit
     common: Ints  # scratch for `common_neighbours`
 
@@ -39,6 +39,12 @@ class Change(NamedTuple):
     sign: int
     weight: Amount
     whole: bool  # the edge itself appears or disappears
+
+
+@kernel
+def read_values(values: Ints, column: int, result: Floats) -> None:
+    for vertex in range(len(result)):
+        result[vertex] = to_float((values[vertex, column, 0], values[vertex, column, 1]))
 
 
 @helper
@@ -109,5 +115,5 @@ def _add(tallies: Tallies, vertex: int, column: int, sign: int, weight: Amount) 
     value = plus((tallies.values[vertex, column, 0], tallies.values[vertex, column, 1]), sign, weight)
     tallies.values[vertex, column, 0] = value[0]
     tallies.values[vertex, column, 1] = value[1]
-    if sign > 0 and to_float(value) > tallies.limits[min(vertex, len(tallies.limits) - 1), column]:
+    if sign > 0 and to_float(value) > tallies.limits[column, min(vertex, tallies.limits.shape[1] - 1)]:
         tallies.tripped[0] |= 1 << column

@@ -24,7 +24,7 @@ class Scanner(Scorer):
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._reach = REACH[settings.direction]
-        self.stats = settings.stats
+        self.stats: tuple[str, ...] = settings.stats
         self._locality = {
             stat: Locality(int(stat[-1]), self._reach, settings.weighted) for stat in self.stats
         }
@@ -135,7 +135,7 @@ class Scanner(Scorer):
 
     def _baselines_of(self, stat: str, vertex_count: int) -> Floats:
         if stat not in self._baselines:
-            self._baselines[stat] = self._values[stat].baselines(vertex_count)
+            self._baselines[stat] = self._values[stat].baselines(vertex_count * 9 // 8)  # room for newcomers
         return with_newcomers(self._baselines[stat], vertex_count)
 
     def _scale(self, stat: str) -> Scale | None:

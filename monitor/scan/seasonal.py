@@ -2,7 +2,9 @@
 
 A level is usual once the vertex has reached it, at this time of day, on a quarter of the remembered days or
 in two different weeks. So an attack of a few days is never learnt, however large it is, and a change that
-lasts is accepted. Only order statistics are used, and none depends on the threshold.
+lasts is accepted. The excess over that level is measured in the vertex's own spread: the distance from its
+median to that level, counting noise, the burst that it habitually shows at any time of day, and one typical
+edge. Only order statistics are used, and none depends on the threshold.
 """
 
 import math
@@ -10,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ids, Ints
+from monitor.arrays import Bools, Floats, Ids, Ints, sorted_distinct
 from monitor.graph.adjacency import EITHER, IN, OUT
 from monitor.scan.layers import Maxima
 from monitor.scan.psi import Locality
@@ -23,8 +25,6 @@ from monitor.state import State
 BASELINES_AFTER, SCORES_AFTER = 2, 5
 # An attack of three days touches four, so a level must have been reached on five to be usual.
 LEAST_RANK = 5
-# How much of a vertex's habitual burst, at whatever time of day, widens its spread.
-BURST_SHARE = 0.25
 
 
 class _Outlook(NamedTuple):
@@ -98,11 +98,11 @@ class Seasonal(Scorer):
         reached = np.stack([column[active] for column in values], axis=1)
         self._levels.note(slot, active, reached)
         self._levels.drop_before(oldest)
-        if standings:
-            excess = reached - np.stack([standing.expected[active] for standing in standings], axis=1)
-            is_burst = (excess > 0).any(axis=1)
-            self._bursts.note(season, active[is_burst], excess[is_burst].clip(0))
-            self._bursts.drop_before(season - self._seasons)
+        usual = np.stack([standing.expected[active] for standing in standings], axis=1) if standings else 0
+        excess = (reached - usual).clip(0)
+        is_burst = excess.any(axis=1)
+        self._bursts.note(season, active[is_burst], excess[is_burst])
+        self._bursts.drop_before(season - self._seasons)
         weights = scene.snapshot.weights if self._is_weighted.any() else ()
         largest = [standing.m for standing in standings] or [math.nan] * len(self.stats)
         row = [slot, _median(np.asarray(weights)), *largest]
@@ -124,36 +124,33 @@ class Seasonal(Scorer):
 
     def _look_ahead(self, slot: int, vertex_count: int) -> _Outlook:
         ages = (slot - 1 - self._levels.periods()) // self._rhythm.slots
-        seasons = len(np.unique(ages[(ages >= 0) & (ages < self._seasons)]))
+        ages = sorted_distinct(ages[(ages >= 0) & (ages < self._seasons)])
+        seasons, weeks = len(ages), (ages.max(initial=0) + 1) // 7 * self._rhythm.is_daily
         rank = max(min(LEAST_RANK, math.ceil(seasons / 2)), math.ceil(seasons / 4), 1)
         first, last = self._windows[:, 0].searchsorted([self._oldest_slot(slot), slot])
         edge_weight, *largest = map(_median, self._windows[first:last, 1:].T)
         units = np.where(self._is_weighted, np.nan_to_num(edge_weight, nan=1), 1)
 
         baselines = np.zeros((len(self.stats), 2, vertex_count))
-        baselines[:, 1] = units[:, None]
-        vertices, level, median = self._usual_levels(slot, rank, seasons)
-        counting_noise = np.sqrt(level * units)
-        baselines[:, 0, vertices] = level.T
-        baselines[:, 1, vertices] += (level - median + counting_noise).T
-        vertices, bursts = self._habitual_bursts(slot // self._rhythm.slots, rank)
-        baselines[:, 1, vertices] += BURST_SHARE * bursts.T
-        return _Outlook(slot, seasons, baselines, units, np.fmax(largest, 1))
-
-    def _usual_levels(self, slot: int, rank: int, seasons: int) -> tuple[Ints, Floats, Floats]:
-        """The vertices that have any, their usual levels in this slot, and their medians."""
+        level, spread = baselines[:, 0], baselines[:, 1]
         same_slots = [slot - age * self._rhythm.slots for age in range(1, self._seasons + 1)]
-        vertices, table = self._levels.table(same_slots, self._rhythm.shifts, least=min(rank, 2))
-        same_weekday = table[:, :, 6::7] if self._rhythm.is_daily else table[:, :, :0]
-        weekly = np.sort(same_weekday)[:, :, -2] if same_weekday.shape[2] >= 2 else 0
-        table.sort()
-        median = table[:, :, -max(rank, math.ceil(seasons / 2))]
-        return vertices, np.maximum(table[:, :, -rank], weekly).astype(np.float64), median.astype(np.float64)
+        middle = max(rank, math.ceil(seasons / 2))
+        vertices, (daily, median) = self._levels.largest(same_slots, self._rhythm.shifts, (rank, middle))
+        level[:, vertices] = daily.T
+        spread[:, vertices] -= median.T
+        if weeks:  # in the second week the first alone must do, or every weekly job would alert
+            vertices, (weekly,) = self._levels.largest(same_slots[6::7], self._rhythm.shifts, [min(weeks, 2)])
+            level[:, vertices] = np.maximum(level[:, vertices], weekly.T)
+        spread += level
+        spread += np.sqrt(level * units[:, None]) + units[:, None]
+        vertices, bursts = self._habitual_bursts(slot // self._rhythm.slots, rank)
+        spread[:, vertices] += bursts.T
+        return _Outlook(slot, seasons, baselines, units, np.fmax(largest, 1))
 
     def _habitual_bursts(self, season: int, rank: int) -> tuple[Ints, Floats]:
         if self._habits is None or self._habits[0] != (season, rank):
-            vertices, table = self._bursts.table(range(season - self._seasons, season), [0], least=rank)
-            self._habits = (season, rank), vertices, np.sort(table)[:, :, -rank].astype(np.float64)
+            vertices, (bursts,) = self._bursts.largest(range(season - self._seasons, season), [0], [rank])
+            self._habits = (season, rank), vertices, bursts
         return self._habits[1:]
 
 

@@ -13,8 +13,8 @@ from monitor.scan.live import LiveStatistics
 from monitor.scan.psi import Locality
 from monitor.texts import Texts
 
-# Values this close are ties: equal ones can differ by rounding when their histories are in another order.
-_TIE = 1e-12
+# Equal z's can differ by rounding, so those within this distance, or this share, are ties.
+_TIE_DISTANCE, _TIE_SHARE = 1e-10, 1e-12
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Scale(NamedTuple):
 
     def limits(self, expected: Floats, sd: Floats, threshold: float) -> Floats:
         """The values above which the score passes the threshold, however it is rounded."""
-        return (expected + sd * (self.offset + threshold * self.unit)) * (1 + _TIE)
+        return (expected + sd * (self.offset + threshold * self.unit + _TIE_DISTANCE)) * (1 + _TIE_SHARE)
 
 
 @dataclass(frozen=True)
@@ -113,9 +113,9 @@ def with_newcomers(baselines: Floats, vertex_count: int, sd: float = 1) -> Float
 
 def _peak(z: Floats, names: Texts) -> tuple[float, int | None]:
     largest = float(z[z.argmax()]) if len(z) else 0.0
-    if largest <= 0:
+    if largest <= _TIE_DISTANCE:
         return 0.0, None
-    tied = (z >= largest * (1 - _TIE)).nonzero()[0]
+    tied = (z >= largest * (1 - _TIE_SHARE) - _TIE_DISTANCE).nonzero()[0]
     if len(tied) < 16:
         return largest, min(tied.tolist(), key=names.__getitem__)
     spelled = list(names.take(tied))

@@ -174,7 +174,8 @@ def _load_ahead(graph: Adjacency, tallies: Tallies, ends: Ids, row: int) -> None
         vertex = max(int(ends[row + _LOOKAHEAD, side]), 0)
         start, size = graph.tables[vertex, START], graph.tables[vertex, SIZE]
         prefetch(graph.slots, start + home_of(ends[row + _LOOKAHEAD, 1 - side], size))
-        for offset in range(0, min(size, 64), 16):
+        for offset in range(0, min(size, 128), 16):
             prefetch(graph.slots, start + offset)
         prefetch(tallies.values, vertex)
-        prefetch(tallies.limits, min(vertex, len(tallies.limits) - 1))
+        for column in range(len(tallies.limits)):
+            prefetch(tallies.limits[column], vertex)

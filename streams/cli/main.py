@@ -5,10 +5,17 @@ import sys
 import click
 
 from monitor.errors import InputError
+from streams.cli.allow import allow
 from streams.cli.analyze import analyze
+from streams.cli.calibrate import calibrate
+from streams.cli.compile import compile_ahead
+from streams.cli.demo import demo
 from streams.cli.ingest import ingest
+from streams.cli.replay import replay
 from streams.cli.run import run
 from streams.cli.send import send
+from streams.cli.simulate import simulate
+from streams.cli.sweep import sweep
 from streams.cli.tail import tail
 from streams.errors import ServiceError
 from streams.terminal import say
@@ -20,7 +27,20 @@ def edgewatch() -> None:
     """Watches who talks to whom, and says which group has started to behave differently."""
 
 
-for command in (analyze, run, send, tail, ingest):
+for command in (
+    demo,
+    replay,
+    calibrate,
+    sweep,
+    simulate,
+    analyze,
+    run,
+    send,
+    tail,
+    ingest,
+    allow,
+    compile_ahead,
+):
     edgewatch.add_command(command)
 
 

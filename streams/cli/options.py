@@ -4,10 +4,11 @@ import functools
 import os
 import re
 import tomllib
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import MISSING, fields
 from datetime import date
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, get_args, get_origin
 
 import click
@@ -15,6 +16,7 @@ import click
 from monitor.errors import InputError
 from monitor.options import Options, choices, flag, refuse_unknown
 from streams.cli.detector_files import layered, parse_assignments, with_files_loaded
+from streams.small_files import read_text
 
 VARIABLE_PREFIX = "EDGEWATCH_"
 # Kubernetes sets these in every pod of a namespace that has a service whose name starts with edgewatch.
@@ -26,16 +28,18 @@ _known: set[str] = {"config"}
 Command = Callable[..., None]
 
 
-def with_options(**groups: type[Options]) -> Callable[[Command], Command]:
+def with_options(
+    defaults: Mapping[str, Any] = MappingProxyType({}), /, **groups: type[Options]
+) -> Callable[[Command], Command]:
     """Gives a command a flag for each field of each group, and calls it with the groups filled in.
 
-    A flag overrides an `EDGEWATCH_*` variable, which overrides the `--config` file.
+    A flag overrides an `EDGEWATCH_*` variable, which overrides the `--config` file, and that `defaults`.
     """
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def run(config: Path | None, **arguments: Any) -> None:
-            values = configured(config, arguments.pop("detector_option", ()))
+            values = {**defaults, **configured(config, arguments.pop("detector_option", ()))}
             for name in (name for group in groups.values() for name in group.hints()):
                 if (given := arguments.pop(name, None)) is not None:
                     values[name] = given
@@ -49,7 +53,7 @@ def with_options(**groups: type[Options]) -> Callable[[Command], Command]:
 
         for group in reversed(groups.values()):
             _known.update(group.hints())
-            for option in reversed(flags_of(group)):
+            for option in reversed(flags_of(group, defaults=defaults)):
                 run = option(run)
         config_flag = click.option(
             "--config",
@@ -70,7 +74,9 @@ def configured(config: Path | None, assignments: Iterable[str] = ()) -> dict[str
     return in_file | variables | {"detector_options": options}
 
 
-def flags_of(group: type[Options], without: Collection[str] = ()) -> list[Callable[[Any], Any]]:
+def flags_of(
+    group: type[Options], without: Collection[str] = (), defaults: Mapping[str, Any] = MappingProxyType({})
+) -> list[Callable[[Any], Any]]:
     flags = []
     for field in (field for field in fields(group) if field.name not in without):
         kind, meta = get_args(group.hints()[field.name])[:2]
@@ -80,7 +86,7 @@ def flags_of(group: type[Options], without: Collection[str] = ()) -> list[Callab
         if get_origin(kind) is dict or not field.repr:
             continue  # tables need a file, and secrets must not show in the process list
         name = flag(field.name)
-        text = meta.description + _default_note(field.default)
+        text = meta.description + _default_note(defaults.get(field.name, field.default))
         if kind is bool:
             flags.append(click.option(f"{name}/--no-{name[2:]}", field.name, default=None, help=text))
         else:
@@ -95,7 +101,7 @@ def _default_note(default: Any) -> str:
         return ""
     if isinstance(default, bool):
         default = "on" if default else "off"
-    return f"  [default: {','.join(default) if isinstance(default, tuple) else default}]"
+    return f"  [default: {','.join(map(str, default)) if isinstance(default, tuple) else default}]"
 
 
 def _from_environment() -> dict[str, Any]:
@@ -111,15 +117,10 @@ def _from_environment() -> dict[str, Any]:
 def _from_file(path: Path | None) -> dict[str, Any]:
     if path is None:
         return {}
+    text = read_text(path)
     try:
-        data = path.read_bytes()
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         values = _as_settings(tomllib.loads(text))
         refuse_unknown(values, _known - {"config"})
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text") from None
     except (tomllib.TOMLDecodeError, InputError) as error:
         raise InputError(f"{path}: {error}") from None
     if isinstance(graphs := values.get("graphs"), dict):

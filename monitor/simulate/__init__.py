@@ -1,0 +1,1 @@
+"""Seeded streams with planted anomalies, and the thesis's estimates of power."""

@@ -1,0 +1,77 @@
+"""The mail of a simulated company: departments, teams, a weekly rhythm and a few planted incidents."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Ints
+from monitor.events import EdgeBatch
+from monitor.simulate.streams import MONDAY, batch_of
+from monitor.texts import Texts
+from monitor.times import DAY
+
+DEPARTMENTS = ("sales", "finance", "legal", "research", "support", "operations")
+DEPARTMENT_SIZE, TEAM_SIZE = 15, 5
+_MAILS_A_DAY = 5
+_WEEKDAY_SHARES = (1, 1, 1, 1, 0.8, 0.1, 0.1)
+_REPLY_TIME = DAY // 36
+_OFFICE_HOURS = (8 * DAY // 24, 18 * DAY // 24)
+
+
+class Planted(NamedTuple):
+    story: str
+    day: int
+    days: int
+    members: list[str]  # the instigator first, if there is one
+    edges: Ints  # sent on each of its days
+
+
+class Company:
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+        self.people = [
+            f"{name}-{number:02}" for name in DEPARTMENTS for number in range(1, DEPARTMENT_SIZE + 1)
+        ]
+        self._names = Texts.of(self.people)
+        random = np.random.default_rng([seed, 0])
+        everyone = np.arange(len(self.people))
+        self._activity = _MAILS_A_DAY * random.uniform(0.6, 1.4, len(everyone))
+        same_team = everyone[:, None] // TEAM_SIZE == everyone // TEAM_SIZE
+        same_department = everyone[:, None] // DEPARTMENT_SIZE == everyone // DEPARTMENT_SIZE
+        has_contact = random.random(same_team.shape) < 0.03
+        affinity = (10 * same_team + same_department + 2 * has_contact) * (everyone[:, None] != everyone)
+        self._recipients = affinity.cumsum(axis=1) / affinity.sum(axis=1, keepdims=True)
+        self.planted = [self._plant(random, number) for number in range(3)]
+
+    def days(self, count: int) -> Iterator[EdgeBatch]:
+        """One batch for each day, starting on a Monday."""
+        for day in range(count):
+            random = np.random.default_rng([self._seed, 1, day])
+            counts = random.poisson(self._activity * _WEEKDAY_SHARES[day % 7])
+            src = np.repeat(np.arange(len(self.people)), counts)
+            dst = (self._recipients[src] <= random.random((len(src), 1))).sum(axis=1)
+            edges, times = [np.column_stack([src, dst])], [random.integers(*_OFFICE_HOURS, len(src))]
+            for plant in self.planted:
+                if plant.day <= day < plant.day + plant.days:  # one thread, in which each replies to all
+                    edges.append(plant.edges)
+                    turns = np.cumsum(np.diff(plant.edges[:, 0], prepend=-1) != 0)
+                    times.append(_OFFICE_HOURS[0] + turns * _REPLY_TIME)
+            yield batch_of(MONDAY + day * DAY + np.concatenate(times), self._names, np.concatenate(edges))
+
+    def _plant(self, random: np.random.Generator, number: int) -> Planted:
+        everyone = random.permutation(len(self.people))
+        if number == 0:
+            story, days, group = "people from different teams start a secret project", 3, everyone[:9]
+            edges = [(a, b) for a in group for b in group if a != b]
+        elif number == 1:
+            story, days, group = "a stolen account mails half the company", 1, everyone[:46]
+            edges = [(group[0], b) for b in group[1:]]
+        else:
+            first, second = random.choice(len(self.people) // TEAM_SIZE, 2, replace=False) * TEAM_SIZE
+            story, days = "two teams merge to fight an outage", 2
+            group = np.r_[first : first + TEAM_SIZE, second : second + TEAM_SIZE]
+            edges = [(a, b) for a in group for b in group if a != b]
+        return Planted(
+            story, 30 + 28 * number, days, [self.people[member] for member in group], np.array(edges)
+        )

@@ -1,0 +1,56 @@
+"""The arguments by which `replay`, `calibrate` and `sweep` name their input."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import click
+
+from monitor.options import Options, about, blaming
+from monitor.series.options import CorrelationOptions
+from monitor.settings import Settings
+from monitor.times import parse_duration
+from streams.cli.options import Command, with_options
+from streams.readers.options import ReadOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClockOptions(Options):
+    max_skew: Annotated[str, about("Reject rows dated further than this ahead of the clock.")] = "1d"
+
+    def check(self) -> None:
+        with blaming("max_skew"):
+            parse_duration(self.max_skew)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    files: tuple[str, ...]
+    series: str | None
+    reading: ReadOptions
+    clock: ClockOptions
+    correlation: CorrelationOptions
+
+
+def with_inputs(**groups: type[Options]) -> Callable[[Command], Command]:
+    """As `with_options`, and calls the command with `inputs` and `settings` too."""
+
+    def decorate(command: Command) -> Command:
+        @click.argument("files", nargs=-1, metavar="FILE...")
+        @click.option("--series", metavar="FILE", help="Instead of events: a table of series to correlate.")
+        @with_options(
+            **groups,
+            settings=Settings,
+            reading=ReadOptions,
+            clock=ClockOptions,
+            correlation=CorrelationOptions,
+        )
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            inputs = Inputs(**{name: arguments.pop(name) for name in Inputs.__annotations__})
+            command(inputs=inputs, **arguments)
+
+        return run
+
+    return decorate

@@ -1,0 +1,17 @@
+"""The flags that say how `replay` and `demo` print their records."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import click
+
+from monitor.options import Options, about
+
+Shown = Literal["alerts", "early", "incidents", "communities", "findings"]
+
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print every record as a line of JSON.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOptions(Options):
+    show: Annotated[tuple[Shown, ...], about("What the table lists.")] = ("alerts", "findings")

@@ -1,0 +1,127 @@
+"""`edgewatch simulate`."""
+
+import csv
+import json
+import sys
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
+
+import click
+
+from monitor.errors import InputError
+from monitor.simulate.options import BlockModel
+from monitor.times import format_time
+from streams.cli.options import Command, with_options
+from streams.terminal import say
+
+if TYPE_CHECKING:
+    from monitor.events import EdgeBatch
+
+_seed = click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+
+
+def _count(name: str, default: int, about: str, least: int = 1) -> Callable[[Command], Command]:
+    return click.option(
+        name, type=click.IntRange(least, 10**6), default=default, show_default=True, help=about
+    )
+
+
+@click.group()
+def simulate() -> None:
+    """Write seeded test streams as CSV, or estimate the power of a statistic."""
+
+
+@simulate.command()
+@_count("--days", 100, "How many days.")
+@_seed
+def company(*, days: int, seed: int) -> None:
+    """The mail of the demo's company. Replay it with --window 1d --tau 14 --ell 14."""
+    from monitor.simulate.company import Company
+
+    _write(Company(seed).days(days))
+
+
+@simulate.command()
+@_count("--days", 28, "How many days.")
+@_count("--hosts", 100, "How many hosts.", least=60)
+@_count("--attack-day", 21, "The day, from 0, on which one host starts to probe others.", least=0)
+@_count("--attack-days", 3, "How long that lasts; 0 for no attack.", least=0)
+@_count("--attack-rate", 40, "Its connections an hour.")
+@_seed
+def network(*, days: int, hosts: int, attack_day: int, attack_days: int, attack_rate: int, seed: int) -> None:
+    """Office traffic with a daily and weekly rhythm. Replay it with --preset network."""
+    from monitor.simulate.network import Attack, host_name, office_traffic
+
+    attack = Attack(hosts - 1, 24 * attack_day, 24 * attack_days, attack_rate, min(attack_rate, hosts // 2))
+    if attack_days and attack_day < days:
+        say(f"the attacker is {host_name(attack.host)}")
+    _write(office_traffic(hosts, 24 * days, seed, [attack]))
+
+
+@simulate.command()
+@_count("--windows", 10, "How many graphs, one a day.")
+@_count("--change-at", 9, "The first graph, from 0, after the change.", least=0)
+@_seed
+@with_options(model=BlockModel)
+def blocks(*, model: BlockModel, windows: int, change_at: int, seed: int) -> None:
+    """Block-model or dot-product graphs with a change point. Replay with --window 1d --direction none."""
+    from monitor.simulate.blocks import change_series
+
+    _write(change_series(model, windows, change_at, seed))
+
+
+@simulate.command()
+@click.option("--stats", default="psi0,phi0,psi1,phi1", show_default=True)
+@_count("--tau", 1, "Windows in each vertex's baseline.", least=0)
+@_count("--ell", 0, "Windows in the baseline of the maximum.", least=0)
+@click.option(
+    "--level", type=click.FloatRange(1e-9, 0.5), default=0.05, show_default=True, help="Of the test."
+)
+@_count("--replicates", 200, "Monte Carlo draws; 0 gives the limits alone.", least=0)
+@_seed
+@click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each statistic.")
+@with_options(model=BlockModel)
+def power(
+    *,
+    model: BlockModel,
+    stats: str,
+    tau: int,
+    ell: int,
+    level: float,
+    replicates: int,
+    seed: int,
+    as_json: bool,
+) -> None:
+    """How often each statistic detects the change, by Monte Carlo and by its Gumbel limit."""
+    from monitor.simulate.power import LIMIT_STATS, SIMULATED_STATS, limit_power, simulated_power
+
+    chosen = [stat.strip() for stat in stats.split(",")]
+    if not set(chosen) <= set(SIMULATED_STATS):
+        raise InputError(f"--stats: {stats!r} is not among {', '.join(SIMULATED_STATS)}")
+    simulated = {}
+    if replicates:
+        simulated = simulated_power(
+            model, chosen, tau=tau, ell=ell, level=level, replicates=replicates, seed=seed
+        )
+    if not as_json:
+        click.secho("STAT  MONTE CARLO  GUMBEL LIMIT", bold=True)
+    for stat in chosen:
+        has_limit = stat in LIMIT_STATS and (tau, ell) == (1, 0)
+        figures = {
+            "power": simulated.get(stat),
+            "limit": limit_power(model, stat, level) if has_limit else None,
+        }
+        cells = ["-" if figure is None else f"{figure:.3f}" for figure in figures.values()]
+        click.echo(
+            json.dumps({"stat": stat, **figures}) if as_json else f"{stat}  {cells[0]:>11}  {cells[1]:>12}"
+        )
+
+
+def _write(batches: Iterable["EdgeBatch"]) -> None:
+    output = csv.writer(sys.stdout, lineterminator="\n")
+    output.writerow(("time", "src", "dst"))
+    for batch in batches:
+        names, times = list(batch.names), batch.time.tolist()
+        spelled = {time: format_time(time) for time in set(times)}
+        rows = zip(times, batch.src.tolist(), batch.dst.tolist(), strict=True)
+        output.writerows((spelled[time], names[src], names[dst]) for time, src, dst in rows)

@@ -1,0 +1,105 @@
+"""Plays files through a monitor: events from logs, or correlation graphs from a table of series."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Protocol
+
+from monitor.engine import Monitor
+from monitor.errors import InputError
+from monitor.records import Record
+from monitor.series.options import CorrelationOptions
+from monitor.settings import Settings
+from monitor.times import parse_duration
+from streams.cli.inputs import Inputs
+from streams.compiling import announce_compiling
+from streams.progress import progress_bar
+from streams.readers.files import EventLog, read_events
+from streams.readers.options import ReadOptions
+from streams.terminal import say
+
+_PROGRESS_STEP = 250_000  # events
+
+
+class Feed(Protocol):
+    first_time: int | None
+
+    def fit(self, settings: Settings) -> Settings:
+        """The settings, with what the input itself dictates."""
+
+    def bad_rows(self) -> Iterator[Record]: ...
+
+    def play(self, monitor: Monitor, *, flush: bool = True) -> Iterator[list[Record]]: ...
+
+
+@contextmanager
+def open_feed(inputs: Inputs) -> Iterator[Feed]:
+    """Reads and checks the input, and says what it understood."""
+    announce_compiling()
+    if bool(inputs.files) == bool(inputs.series):
+        raise InputError("name files of events, or else one table of series with --series")
+    if inputs.series:
+        yield SeriesFeed(inputs.series, inputs.reading, inputs.correlation)
+        return
+    latest = time.time_ns() // 1000 + parse_duration(inputs.clock.max_skew)
+    with progress_bar("reading") as advance:
+        log = read_events(inputs.files, inputs.reading, latest=latest, on_progress=advance)
+    with log:
+        _say_all([log.summary(), *log.warnings()])
+        yield _EventFeed(log)
+
+
+class _EventFeed:
+    def __init__(self, log: EventLog) -> None:
+        self._log = log
+        self.first_time = log.first
+
+    def fit(self, settings: Settings) -> Settings:
+        return settings
+
+    def bad_rows(self) -> Iterator[Record]:
+        for number, rejection in enumerate(self._log.rejections()):
+            yield rejection.as_record(rejection.where, number)
+
+    def play(self, monitor: Monitor, *, flush: bool = True) -> Iterator[list[Record]]:
+        done = 0
+        with progress_bar("replaying") as advance:
+            for batch in self._log:
+                for first in range(0, len(batch), _PROGRESS_STEP):
+                    part = batch.take(slice(first, first + _PROGRESS_STEP))
+                    yield monitor.update(part)
+                    done += len(part)
+                    advance(done, self._log.total)
+        yield monitor.flush() if flush else []
+
+
+class SeriesFeed:
+    first_time: int | None = None
+
+    def __init__(self, path: str, reading: ReadOptions, correlation: CorrelationOptions) -> None:
+        from streams.readers.series import read_correlation_graphs
+
+        self._graphs = read_correlation_graphs(path, reading, correlation)
+        self.threshold = correlation.correlation_threshold
+        _say_all([self._graphs.summary(), *self._graphs.warnings()])
+
+    def fit(self, settings: Settings) -> Settings:
+        return self._graphs.fit(settings)
+
+    def bad_rows(self) -> Iterator[Record]:
+        return iter(())
+
+    def play(self, monitor: Monitor, *, flush: bool = True) -> Iterator[list[Record]]:
+        closed = 0
+        with progress_bar("replaying") as advance:
+            for batch in self._graphs.batches(self.threshold):
+                records = self._graphs.dated(monitor.update(batch))
+                yield records
+                closed += sum(record.type == "window" for record in records)
+                advance(closed, len(self._graphs))
+        yield self._graphs.dated(monitor.flush()) if flush else []
+
+
+def _say_all(lines: Sequence[str]) -> None:
+    for line in lines:
+        say(line)

@@ -1,0 +1,144 @@
+import pytest
+
+from monitor import InputError, Monitor, Settings
+from monitor.allowlist import AllowList
+from tests.support.playing import batch, clique, index_of, of_type, play, restarted, star, timed
+
+
+def raw(**changes):
+    """No normalisation, so that a score is the statistic itself."""
+    defaults = {
+        "window": "10s",
+        "tau": 0,
+        "ell": 0,
+        "stats": "psi0",
+        "communities": False,
+        "early_alerts": False,
+    }
+    return Settings(**defaults | changes)
+
+
+def centers(records):
+    return [alert.center for alert in of_type(records, "alert", phase="final")]
+
+
+def test_one_alert_covers_a_centre_however_many_statistics_fire():
+    (alert,) = of_type(
+        play(raw(stats="psi0,psi1,phi2"), timed([[*star("a", 7), ("leaf0", "leaf1")]])), "alert"
+    )
+    assert (alert.stats, alert.score, alert.member_count) == (["psi1", "phi2", "psi0"], 8, 8)
+
+
+def test_unrelated_centres_each_get_an_alert_up_to_the_limit():
+    edges = [edge for size, name in enumerate("abcd", 6) for edge in star(name, size, name)]
+    assert centers(play(raw(), timed([edges]))) == ["d", "c", "b", "a"]
+    assert centers(play(raw(max_alerts=2), timed([edges]))) == ["d", "c"]
+
+
+def test_the_members_of_one_group_share_an_alert():
+    (alert,) = of_type(play(raw(stats="psi0,psi1"), timed([clique("abcdefgh")])), "alert")
+    assert (alert.center, sorted(alert.related)) == ("a", list("bcdefgh"))
+
+
+def test_a_scanner_does_not_hide_a_host_that_it_touched():
+    edges = [*star("scanner", 200), *star("leaf7", 9, "other")]
+    assert centers(play(raw(), timed([edges]))) == ["scanner", "leaf7"]
+
+
+def test_consecutive_windows_form_one_incident():
+    sizes = [1, 8, 12, 4, 9, 1, 7]  # 4 is below the threshold, but not far enough to resolve
+    records = play(raw(), timed([star("a", size) for size in sizes]))
+    story = [
+        (index_of(record), record.status, record.windows, record.score)
+        for record in of_type(records, "incident")
+    ]
+    assert story == [(1, "open", 0, 8), (5, "resolved", 4, 12), (6, "open", 0, 7)]
+    first, _, second = (record.incident for record in of_type(records, "incident"))
+    assert [alert.incident for alert in of_type(records, "alert")] == [first, first, first, second]
+
+
+def test_an_incident_follows_a_group_whose_centre_moves():
+    windows = [[*clique("abcdefg"), (leader, "z")] for leader in "abc"]
+    records = play(raw(), timed(windows))
+    assert (centers(records), len(of_type(records, "incident"))) == (["a", "b", "c"], 1)
+
+
+def test_an_incident_resolves_in_a_silence():
+    records = play(raw(), timed([star("a", 8), [], [], [], [("x", "y")]]))
+    assert [index_of(record) for record in of_type(records, "incident", status="resolved")] == [1]
+
+
+def test_an_alert_explains_itself():
+    usual = [("a", "boss", "insert", 2), ("a", "friend", "insert", 4)]
+    windows = [usual, usual, [("a", "boss", "insert", 3), ("a", "drop", "insert", 50), ("x", "y")]]
+    (alert,) = of_type(play(raw(tau=2, weighted=True), timed(windows)), "alert")
+    assert [(each.observed, each.expected, each.sd) for each in alert.evidence] == [(53, 6, 1)]
+    assert [(edge.dst, edge.weight, edge.usual, edge.new) for edge in alert.edges] == [
+        ("drop", 50, 0, True),
+        ("boss", 3, 2, False),
+        ("friend", 0, 4, False),
+    ]
+    assert [(each.name, each.excess) for each in alert.contributors] == [("drop", 50), ("boss", 1)]
+    assert (
+        alert.summary == "a sent a volume of 53, against a usual 6, mostly to drop; 1 of the 2 edges is new."
+    )
+
+
+def test_edges_stay_new_while_their_incident_lasts():
+    records = play(raw(), timed([star("a", 6), star("a", 8)]))
+    assert [alert.new_edge_count for alert in of_type(records, "alert")] == [6, 8]
+
+
+def test_incoming_edges_are_explained_too():
+    windows = [[("old", "a")], [(leaf, "a") for _, leaf in star("a", 8)]]
+    (alert,) = of_type(play(raw(direction="in", tau=1), timed(windows)), "alert")
+    assert alert.summary == "a was contacted by 8 others, against a usual 1; all of the 8 edges are new."
+    assert (alert.edges[-1].src, alert.edges[-1].weight) == ("old", 0)
+
+
+def test_a_long_member_list_keeps_the_centre_and_the_largest():
+    edges = [("z", f"m{number}", "insert", number) for number in range(1, 50)]
+    (alert,) = of_type(play(raw(weighted=True, max_members=3, explain=False), timed([edges])), "alert")
+    assert (alert.members, alert.member_count, alert.new_edge_count) == (["m48", "m49", "z"], 50, None)
+
+
+def test_an_allowed_vertex_neither_alerts_nor_masks():
+    windows = [star("backup-1", 20), star("backup-1", 90), [*star("backup-1", 20), *star("a", 9)]]
+    assert "a" not in centers(play(raw(ell=2), timed(windows)))
+    assert centers(play(raw(ell=2, allow="backup-*"), timed(windows))) == ["a"]
+
+
+def test_the_allow_list_changes_on_the_stream_and_is_saved():
+    events = timed([star("a", 8)] * 3)
+    monitor = Monitor(raw(lifetime="forever"))
+    records = monitor.update(batch(events[:9]))
+    monitor.allow(["A"])
+    monitor = restarted(monitor)
+    records += monitor.update(batch(events[9:]))
+    monitor.allow([])
+    assert [index_of(alert) for alert in of_type(records + monitor.flush(), "alert")] == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("name", "is_allowed"),
+    [
+        ("10.1.2.3", True),
+        ("10.2.0.1", False),
+        ("10.1.5.0/24", True),
+        ("10.1.0.0/8", False),
+        ("10.1.2.999", False),
+        ("2001:db8::7", True),
+        ("all@lists.example.org", True),
+        ("all@lists.example.org.evil", False),
+        ("host[1]", True),
+    ],
+)
+def test_patterns(name, is_allowed):
+    assert (
+        name in AllowList(["10.1.0.0/16", "2001:DB8::/32", "*@Lists.example.org", "host[1]"])
+    ) == is_allowed
+
+
+def test_a_wrong_range_is_refused():
+    with pytest.raises(InputError, match=r"--allow: '10\.0\.0\.0/33' is not a CIDR range"):
+        Settings(allow="10.0.0.0/33")

@@ -1,0 +1,54 @@
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from monitor import EdgeBatch, InputError
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        "2001-08-23T14:02:11Z",
+        "2001-08-23t16:02:11+02:00",
+        "2001-08-23 14:02:11",
+        "998575331",
+        998575331,
+        998575331.0,
+        998575331_000,
+        998575331_000_000,
+        998575331_000_000_999,
+        np.int64(998575331),
+        np.datetime64("2001-08-23T14:02:11", "ns"),
+        datetime(2001, 8, 23, 14, 2, 11, tzinfo=UTC),
+    ],
+)
+def test_spellings_of_one_instant(time):
+    assert EdgeBatch(time=[time], src=["a"], dst=["b"]).event(0)["time"] == "2001-08-23T14:02:11Z"
+
+
+def test_recipients_become_events_and_integers_names():
+    events = EdgeBatch(time=[1, 2], src=np.array([7, 8]), dst=[["7", "é"], 9], weight=[2, 3], graph="mail")
+    assert [tuple(events.event(row).values())[1:] for row in range(len(events))] == [
+        ("7", "7", "insert", 2, "mail"),
+        ("7", "é", "insert", 2, "mail"),
+        ("8", "9", "insert", 3, "mail"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"time": [float("nan")]}, "is not an RFC 3339 or Unix time"),
+        ({"time": ["9999-01-01"]}, "outside the years"),
+        ({"time": [1, 2]}, "src has 1 values, but time has 2"),
+        ({"src": [None]}, "src must be non-empty text or an integer"),
+        ({"dst": ["\ud800"]}, "lone surrogate"),
+        ({"op": "add"}, "op must be insert or delete"),
+        ({"weight": 0}, "positive, finite"),
+        ({"weight": [float("inf")]}, "positive, finite"),
+    ],
+)
+def test_bad_columns_are_named(changes, message):
+    with pytest.raises(InputError, match=message):
+        EdgeBatch(**{"time": [1], "src": ["a"], "dst": ["b"]} | changes)

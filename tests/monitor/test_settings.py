@@ -1,0 +1,49 @@
+import pytest
+
+from monitor import InputError, Monitor, Settings
+from tests.support.playing import batch, of_type, restarted, star, timed
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"window": "7 days"}, "--window: '7 days' is not a duration"),
+        ({"window": "0s"}, "--window: a window must be longer than zero"),
+        ({"lifetime": "10d"}, "--lifetime: '10d' is not a whole number of windows"),
+        ({"window": "1mo", "lifetime": "60d"}, "not a whole number of windows"),
+        ({"tau": -1}, "--tau: -1 is not a whole number that is at least 0"),
+        ({"threshold": "inf"}, "--threshold: 'inf' is not"),
+        ({"stats": "psi3"}, "is not among psi0, phi0"),
+        ({"origin": "noon"}, "--origin: 'noon' is not"),
+        ({"false_alarms": "weekly"}, "--false-alarms: 'weekly' is not a rate"),
+        ({"preset": "web"}, "--preset: 'web' is not among none, mail, network"),
+        ({"graphs": {"lab": {"tao": 3}}}, "graph 'lab': unknown setting 'tao'; did you mean 'tau'?"),
+    ],
+)
+def test_a_wrong_setting_gets_one_sentence(changes, message):
+    with pytest.raises(InputError) as error:
+        Settings(**changes)
+    assert message in str(error.value)
+
+
+def test_given_values_lie_over_the_preset():
+    chosen = Settings(preset="network", window="7d", graphs={"post": {"preset": "mail", "tau": 3}})
+    assert (chosen.window, chosen.seasonal, chosen.stats) == ("7d", True, ())
+    own = chosen.for_graph("post")
+    assert (own.stats, own.tau, own.seasonal, own.weighted) == (("psi0", "psi1"), 3, False, False)
+
+
+def started():
+    monitor = Monitor(Settings(window="60s", tau=0, ell=0, threshold=9))
+    monitor.update(batch(timed([star("a", 7)])))
+    return monitor
+
+
+def test_state_outlives_a_new_threshold_and_another_spelling():
+    monitor = restarted(started(), Settings(window="1m", tau=0, ell=0, threshold=6))
+    assert [alert.center for alert in of_type(monitor.flush(), "alert")] == ["a"]
+
+
+def test_state_that_no_longer_fits_is_refused_with_the_way_forward():
+    with pytest.raises(InputError, match="built with --tau 0, not --tau 3; go back to that, or start afresh"):
+        restarted(started(), Settings(window="60s", tau=3, ell=0))

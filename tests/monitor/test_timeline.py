@@ -1,0 +1,189 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from monitor import Monitor, Settings
+from monitor.times import DAY, SECOND, parse_time
+from tests.naive.scan import Event, graph_of
+from tests.naive.windows import assign
+from tests.support.playing import WINDOW, batch, cut_points, edge_events, index_of, of_type, play, star, timed
+
+
+def brief(**changes):
+    return Settings(**{"window": "10s", "tau": 1, "ell": 1} | changes)
+
+
+def at(*times):
+    return [Event(time, "a", f"b{number}") for number, time in enumerate(times)]
+
+
+@st.composite
+def unruly_streams(draw, steps=(0, 0, 0, 1, 3, 9, 25, 70, -2, -8, -21), graphs=("default",)):
+    time, events = 1000, []
+    moves = st.tuples(st.sampled_from(steps), edge_events(), st.sampled_from(graphs))
+    for step, edge, graph in draw(st.lists(moves, min_size=20, max_size=120)):
+        time += max(step, 0) if step < 5000 else 0
+        events.append(Event(time + (step if step < 0 or step >= 5000 else 0), *edge, graph))
+    return events
+
+
+@given(unruly_streams(), st.sampled_from([0, 4, 10, 27]), cut_points, st.booleans())
+def test_windows_and_late_events_equal_the_oracle(events, grace, cuts, restart):
+    records = play(brief(grace=f"{grace}s"), events, cuts, restart)
+    windows, late = assign(events, WINDOW, grace)
+    found = {
+        index_of(window): (window.events, window.edges)
+        for window in of_type(records, "window")
+        if window.events
+    }
+    assert found == {index: (len(some), len(graph_of(some, "out", False))) for index, some in windows.items()}
+    rejected = of_type(records, "rejected")
+    assert [(record.reason, index_of(record)) for record in rejected] == [
+        ("late", event.time // WINDOW) for event in late
+    ]
+    covered = [record for record in records if record.type in ("window", "gap")]
+    assert [record.start for record in covered[1:]] == [record.end for record in covered[:-1]]
+
+
+@given(
+    unruly_streams(steps=(0, 0, 0, 0, 1, 3, 9, 70, 1500, 9000, -8, -21), graphs=("x", "x", "x", "y", "z")),
+    st.fixed_dictionaries(
+        {
+            "grace": st.sampled_from(["0s", "13s"]),
+            "lifetime": st.sampled_from(["window", "30s", "forever"]),
+            "weighted": st.booleans(),
+            "threshold": st.sampled_from([0.5, 2]),
+            "relearn_after": st.sampled_from(["60s", "90d"]),
+            "max_graphs": st.sampled_from([2, 9]),
+            "max_edges": st.sampled_from([6, 999]),
+            "max_vertices": st.sampled_from([6, 999]),
+            "allow": st.sampled_from(["", "a"]),
+        }
+    ),
+    cut_points,
+)
+def test_records_depend_on_neither_batches_nor_restarts(events, changes, cuts):
+    chosen = brief(stats="psi0,psi1,phi1", **changes)
+    whole = play(chosen, events)
+    assert play(chosen, events, range(len(events))) == whole
+    assert play(chosen, events, cuts, restart=True) == whole
+    assert len({record.id for record in whole}) == len(whole)
+    assert sum(window.events for window in of_type(whole, "window")) + sum(
+        record.reason in ("late", "future", "graph_limit") for record in of_type(whole, "rejected")
+    ) == len(events)
+
+
+@given(unruly_streams(graphs=("x", "y")))
+def test_graphs_are_independent(events):
+    together = play(brief(threshold=1), events)
+    for graph in "xy":
+        alone = play(brief(threshold=1), [event for event in events if event.graph == graph])
+        assert [record for record in together if record.graph == graph] == alone
+
+
+def test_a_graph_has_its_own_settings():
+    chosen = brief(graphs={"slow": {"window": "1m"}})
+    records = play(chosen, [Event(70, "a", "b", graph=graph) for graph in ("slow", "fast")])
+    assert [(window.graph, window.end[14:]) for window in of_type(records, "window")] == [
+        ("slow", "02:00Z"),
+        ("fast", "01:20Z"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("changes", "start", "end"),
+    [
+        ({"window": "7d"}, "2001-08-23T00:00:00Z", "2001-08-30T00:00:00Z"),
+        ({"window": "7d", "origin": "2001-01-01"}, "2001-08-27T00:00:00Z", "2001-09-03T00:00:00Z"),
+        ({"window": "1d", "origin": "6h"}, "2001-08-27T06:00:00Z", "2001-08-28T06:00:00Z"),
+        ({"window": "1mo"}, "2001-08-01T00:00:00Z", "2001-09-01T00:00:00Z"),
+        ({"window": "3mo"}, "2001-07-01T00:00:00Z", "2001-10-01T00:00:00Z"),
+        ({"window": "1mo", "origin": "2001-01-28"}, "2001-08-28T00:00:00Z", "2001-09-28T00:00:00Z"),
+    ],
+)
+def test_alignment(changes, start, end):
+    (window,) = of_type(play(Settings(**changes), at("2001-08-28T03:00:00Z")), "window")
+    assert (window.start, window.end) == (start, end)
+
+
+def test_one_gap_stands_for_a_long_silence_and_the_baselines_stay():
+    records = play(brief(), at(0, 10, 20, 500))
+    assert [(record.type, index_of(record)) for record in records if record.type in ("window", "gap")] == [
+        *[("window", index) for index in range(5)],
+        ("gap", 5),
+        ("window", 50),
+    ]
+    assert [(gap.windows, gap.relearn) for gap in of_type(records, "gap")] == [(45, False)]
+    assert of_type(records, "window")[-1].score == 1
+
+
+def test_a_silence_of_centuries_costs_nothing_and_restarts_the_warm_up():
+    later = 1000 * 365 * 86400
+    records = play(brief(), at(0, 10, 20, later, later + 10, later + 20))
+    assert of_type(records, "gap")[0].relearn
+    assert [window.score is None for window in of_type(records, "window")[-3:]] == [True, True, False]
+
+
+def test_relearning_waits_for_tau_plus_ell_windows():
+    records = play(brief(tau=2, ell=2, relearn_after="1s"), at(0, 10, 20, 30, 70, 120))
+    assert [window.score is None for window in of_type(records, "window") if window.events][-2:] == [
+        False,
+        True,
+    ]
+
+
+def test_a_far_future_message_closes_nothing():
+    wrong = [Event(4e9, "x", "y"), Event(4e9, "x", "z")]
+    records = play(brief(), [*at(0, 1), *wrong, *at(2, 3)])
+    assert [record.reason for record in of_type(records, "rejected")] == ["future", "future"]
+    assert [window.events for window in of_type(records, "window")] == [4]
+
+
+def test_ticks_move_event_time_by_the_idle_time_alone():
+    monitor = Monitor(brief())
+    monitor.update(batch(at(3)))
+    assert monitor.tick(6 * SECOND) == []
+    assert monitor.update(batch(at(4))) == []
+    assert [window.events for window in of_type(monitor.tick(SECOND), "window")] == [2]
+    assert monitor.status("default").event_time == parse_time(10)
+
+
+def test_a_flush_closes_the_window_once():
+    monitor = Monitor(brief(grace="30s"))
+    monitor.update(batch(at(3, 25)))
+    assert [window.events for window in of_type(monitor.flush(), "window")] == [1, 0, 1]
+    assert monitor.flush() == []
+    assert [record.reason for record in monitor.update(batch(at(26, 30)))] == ["late"]
+
+
+@pytest.mark.parametrize("lifetime", ["window", "30s"])
+def test_idle_vertices_are_forgotten(lifetime):
+    monitor, most = Monitor(brief(tau=4, stats="psi1,phi1", lifetime=lifetime)), 0
+    for index in range(60):
+        monitor.update(batch([Event(index * WINDOW, *edge) for edge in star(f"hub{index}", 9, f"{index}-")]))
+        most = max(most, monitor.status("default").remembered_vertices)
+    assert most <= 10 * 10
+    monitor.tick(DAY)
+    assert monitor.status("default").remembered_vertices == 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "edges", "reason"),
+    [
+        ({"max_edges": 3}, star("a", 4), "edge_limit"),
+        ({"max_vertices": 4}, star("a", 4), "vertex_limit"),
+        ({"weighted": True}, [*star("a", 3), ("a", "b", "insert", 1e300)], "weight_limit"),
+    ],
+)
+def test_an_event_past_a_limit_is_rejected_alone(changes, edges, reason):
+    records = play(brief(**changes), timed([[*edges, edges[0]]]))
+    assert [record.reason for record in of_type(records, "rejected")] == [reason]
+    assert of_type(records, "window")[0].edges == 3
+
+
+def test_outcomes_are_counted():
+    monitor = Monitor(brief(allow="z"))
+    edges = [("a", "b"), ("a", "b"), ("a", "a"), ("b", "a", "delete"), ("a", "b", "delete"), ("z", "a")]
+    monitor.update(batch(timed([edges])))
+    counted = {outcome: count for outcome, count in monitor.status("default").outcomes.items() if count}
+    assert counted == dict.fromkeys(["inserted", "repeated", "self_loop", "absent", "deleted", "allowed"], 1)

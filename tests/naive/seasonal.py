@@ -1,0 +1,40 @@
+"""The seasonal score of one statistic that counts edges, from its whole past."""
+
+import math
+from statistics import median_low
+
+
+def seasonal_scores(values, slots, shifts, seasons):
+    """`values` maps each window that had events, in order, to a value by vertex. Gives (m, s) for each."""
+    results, excess = {}, {}
+    for now, current in values.items():
+        ages = {(now - 1 - then) // slots for then in results} & set(range(seasons))
+        rank = max(min(5, math.ceil(len(ages) / 2)), math.ceil(len(ages) / 4), 1)
+        weeks = (max(ages, default=0) + 1) // 7
+        z, excess[now] = [0], {}
+        for vertex, value in current.items():
+            reached = [
+                max(values.get(now - age * slots + shift, {}).get(vertex, 0) for shift in shifts)
+                for age in range(1, seasons + 1)
+            ]
+            level = max(_largest(reached, rank), _largest(reached[6::7], min(weeks, 2)) if weeks else 0)
+            median = _largest(reached, max(rank, math.ceil(len(ages) / 2)))
+            bursts = [
+                max(
+                    excess.get(then, {}).get(vertex, 0)
+                    for then in range(season * slots, (season + 1) * slots)
+                )
+                for season in range(now // slots - seasons, now // slots)
+            ]
+            z.append((value - level) / (level - median + math.sqrt(level) + _largest(bursts, rank) + 1))
+            excess[now][vertex] = max(value - level, 0) if len(ages) >= 2 else value
+        earlier = [
+            m for then, (m, _) in results.items() if m is not None and then >= now - seasons * slots - 1
+        ]
+        m = float(max(z)) if len(ages) >= 2 else None
+        results[now] = m, m / max(median_low(earlier or [1]), 1) if len(ages) >= 5 else None
+    return results
+
+
+def _largest(values, rank):
+    return sorted(values)[-rank]

@@ -1,0 +1,48 @@
+import json
+import re
+import signal
+import subprocess
+import sys
+from urllib.request import urlopen
+
+from monitor import Settings
+from monitor.simulate.company import Company
+from tests.support.playing import play_batches
+
+
+def test_the_demo_gives_the_compiled_engines_records_and_serves_metrics(tmp_path):
+    """The demo runs with the JIT off, so this also checks the kernels as plain Python."""
+    command = [
+        sys.executable,
+        "-W",
+        "error::RuntimeWarning",
+        "-m",
+        "streams.cli",
+        "demo",
+        "--json",
+        "--speed",
+        "1000",
+    ]
+    output = tmp_path / "records.jsonl"
+    with (
+        output.open("w") as file,
+        subprocess.Popen(
+            [*command, "--listen", "127.0.0.1:0"], stdout=file, stderr=subprocess.PIPE, text=True
+        ) as demo,
+    ):
+        try:
+            serving = next(line for line in demo.stderr if "still serving" in line)
+            with urlopen(re.search(r"http://[\d.:]+", serving)[0] + "/metrics") as response:
+                metrics = response.read().decode()
+        finally:
+            demo.send_signal(signal.SIGINT)
+    assert demo.returncode == 0
+    assert 'edgewatch_alerts_total{detector="scan",graph="default",phase="final"} 3.0' in metrics
+    compiled = play_batches(Settings(window="1d", tau=14, ell=14), Company(0).days(100))
+    assert list(map(json.loads, output.read_text().splitlines())) == [record.to_dict() for record in compiled]
+
+
+def test_help_loads_nothing_heavy():
+    check = "import sys, streams.cli.main; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", check], text=True).split()
+    assert {"numpy", "numba", "polars", "faust", "kafka", "rich"}.isdisjoint(loaded)

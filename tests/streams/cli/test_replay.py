@@ -1,0 +1,128 @@
+import gzip
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.shared import shared
+
+RAW = ("--window", "1d", "--tau", "0", "--ell", "0", "--stats", "psi0")
+
+
+def write_mail(path, days=(1, 2, 3), sender="a"):
+    rows = [f"2024-01-0{day} 10:00,{sender},m{number}\n" for day in days for number in range(3 * day)]
+    path.write_text("time,src,dst\n" + "".join(rows))
+    return path
+
+
+@pytest.fixture
+def mail(tmp_path):
+    return write_mail(tmp_path / "mail.csv")
+
+
+def test_the_mail_preset_on_enron(cli):
+    run = cli("replay", shared("data/enron/mail.csv.gz"), "--preset", "mail", "--window", "7d", "--json")
+    finals = [alert for alert in run.of_type("alert") if alert["phase"] == "final"]
+    assert {("1999-12-16", "sally.beck"), ("2001-08-23", "kenneth.lay")} <= {
+        (alert["start"][:10], alert["center"]) for alert in finals
+    }
+    assert len({alert["incident"] or alert["id"] for alert in finals}) <= 12
+
+
+def test_the_table_shows_alerts_and_stderr_the_totals(cli, mail):
+    run = cli("replay", mail, *RAW)
+    assert run.status == 0
+    assert "2024-01-02        alert          6.0  a contacted 6 others" in run.out
+    assert "first seen 14h before the window closed" in run.out
+    assert "18 events in 3 windows: 2 alerts, 1 incident" in run.err
+
+
+def test_gzipped_json_lines_give_what_csv_gives(cli, mail, tmp_path):
+    rows = [
+        dict(zip(("time", "src", "dst"), line.split(","), strict=True))
+        for line in mail.read_text().splitlines()[1:]
+    ]
+    other = tmp_path / "mail.jsonl.gz"
+    other.write_bytes(gzip.compress("\n".join(map(json.dumps, rows)).encode()))
+    assert cli("replay", other, *RAW, "--json").records == cli("replay", mail, *RAW, "--json").records
+
+
+def test_bad_rows_are_named_and_cost_no_neighbour(cli, mail):
+    mail.write_text(mail.read_text() + "yesterday,a,b\n2999-01-01 10:00,a,b\n")
+    run = cli("replay", mail, *RAW, "--json")
+    assert [(record["reason"], record["source"]) for record in run.of_type("rejected")] == [
+        ("malformed", f"{mail} line 20"),
+        ("future", f"{mail} line 21"),
+    ]
+    assert f"{mail} line 20" in run.err
+    assert [window["events"] for window in run.of_type("window")] == [3, 6, 9]
+
+
+def test_a_state_file_carries_on_where_the_last_run_stopped(cli, mail, tmp_path):
+    options = ("--window", "1d", "--tau", "1", "--ell", "0", "--threshold", "2", "--json")
+    state = ("--state", tmp_path / "state")
+    first = cli("replay", write_mail(tmp_path / "1.csv", (1, 2)), *options, *state)
+    second = cli("replay", write_mail(tmp_path / "2.csv", (3,)), *options, *state, "--flush")
+    assert first.records + second.records == cli("replay", mail, *options).records
+    assert "late or count twice" in cli("replay", mail, *options, *state).err
+    unfit = cli("replay", mail, *options, *state, "--tau", "2")
+    assert (unfit.status, "built with --tau 1, not --tau 2" in unfit.err) == (2, True)
+
+
+def test_flags_lie_over_variables_over_the_file_over_the_preset(cli, mail, tmp_path, monkeypatch):
+    config = tmp_path / "edgewatch.toml"
+    config.write_text('preset = "network"\nthreshold = 7\nmax-alerts = 2\nprefix = "for-another-command"\n')
+
+    def first_window(*flags):
+        window = cli("replay", mail, "--config", config, "--json", *flags).of_type("window")[0]
+        return window["end"][11:13], window["threshold"]
+
+    assert first_window() == ("11", 7)
+    monkeypatch.setenv("EDGEWATCH_THRESHOLD", "8")
+    monkeypatch.setenv("EDGEWATCH_SERVICE_HOST", "set by Kubernetes")
+    assert first_window() == ("11", 8)
+    assert first_window("--threshold", "9", "--window", "4h") == ("12", 9)
+
+
+@pytest.mark.parametrize(
+    ("config", "variable", "flags", "message"),
+    [
+        ("treshold = 3", None, (), "unknown setting 'treshold'; did you mean 'threshold'?"),
+        ("tau = ", None, (), "Invalid value"),
+        ("", "EDGEWATCH_WINDOWS", (), "did you mean 'EDGEWATCH_WINDOW'?"),
+        ("", None, ("--tau", "many"), "--tau: 'many' is not a whole number"),
+        ("", None, ("absent.csv",), "absent.csv"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_status_2(
+    cli, mail, tmp_path, monkeypatch, config, variable, flags, message
+):
+    (tmp_path / "edgewatch.toml").write_text(config)
+    if variable:
+        monkeypatch.setenv(variable, "1h")
+    run = cli("replay", mail, "--config", tmp_path / "edgewatch.toml", *flags)
+    assert (run.status, run.out, len(run.err.splitlines())) == (2, "", 1)
+    assert message in run.err
+
+
+def test_it_says_when_nothing_was_scored(cli, mail):
+    assert "no window was scored" in cli("replay", mail).err
+
+
+def test_a_terminal_gets_a_progress_bar_and_names_stay_text(tmp_path):
+    mail = write_mail(tmp_path / "mail.csv", sender="[bold]\x1b]0;x\x07\u202eevil")
+    reader, terminal = pty.openpty()
+    command = [sys.executable, "-m", "streams.cli", "replay", mail, *RAW]
+    with subprocess.Popen(command, stdout=terminal, stderr=terminal, env=os.environ | {"TERM": "xterm"}):
+        os.close(terminal)
+        shown = b""
+        with pytest.raises(OSError, match="Input/output error"):  # how a terminal ends
+            while chunk := os.read(reader, 4096):
+                shown += chunk
+    os.close(reader)
+    assert b"replaying" in shown
+    assert rb"[bold]\x1b]0;x\x07\u202eevil" in shown
+    assert b"\x1b]0;" not in shown
