@@ -84,7 +84,7 @@ def _micros(value: object, zone: tzinfo) -> int:
 
 
 def _from_unix(number: float | Fraction) -> int:
-    size = abs(number)
+    size = max(number, -number)
     if size >= MICROS_BELOW:
         return math.floor(number) // 1000
     return round(number * (SECOND if size < SECONDS_BELOW else 1000 if size < MILLIS_BELOW else 1))

@@ -50,7 +50,10 @@ class ScoreTail:
         """That a window like the past ones scores at least this."""
         fit = self._fit
         if fit is None or score <= fit.start:
-            return _rounded((1 + np.count_nonzero(self._scores >= score)) / (1 + len(self._scores)))
+            as_high = int(np.count_nonzero(self._scores >= score))
+            share = (1 + as_high) / (1 + len(self._scores))
+            # A few windows cannot show how rare a record is; Cantelli's bound for a standard score can.
+            return _rounded(share if as_high else min(share, 1 / (1 + max(score, 0) ** 2)))
         return _rounded(fit.share * math.exp(-math.log1p(fit.slope * (score - fit.start)) / fit.shape))
 
     def threshold(self, interval: float) -> float | None:

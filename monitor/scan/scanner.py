@@ -25,7 +25,7 @@ class Scanner(Scorer):
         self._settings = settings
         self._reach = REACH[settings.direction]
         self.stats: tuple[str, ...] = settings.stats
-        self._locality = {
+        self._locality: dict[str, Locality] = {
             stat: Locality(int(stat[-1]), self._reach, settings.weighted) for stat in self.stats
         }
         self.localities = {stat: self._locality[stat] for stat in _LIVE_STATS if stat in self.stats}

@@ -34,7 +34,8 @@ class Rules(NamedTuple):
     def warm_up(self) -> None:
         """Refuses a format that a topic cannot have, and loads the decoder's kernels."""
         event = b'{"time": "2000-01-01T00:00:00Z", "src": "a", "dst": "b"}'
-        MessageDecoder(self.reading).decode([event], [0], [0], source="")
+        with_numbers = b'{"time": 946684800, "src": "a", "dst": "b", "weight": 2}'
+        MessageDecoder(self.reading).decode([event, with_numbers], [0, 1], [0, 0], source="")
 
 
 class Arrival(NamedTuple):

@@ -100,7 +100,9 @@ class Worker:
 
     def _note_progress(self, partition: TopicPartition, cursor: Cursor) -> None:
         lag = max(0, self.ends.get(partition, 0) - cursor.position)
-        self._around.metrics.lag.labels(label(partition)).set(lag)
+        # Read at each scrape, so that the lag still grows while this thread is stuck.
+        gauge = self._around.metrics.lag.labels(label(partition))
+        gauge.set_function(lambda: max(0, self.ends.get(partition, 0) - cursor.position))
         # Going over the same input again and again, after one failure and the next, is no progress.
         if cursor.position > self._furthest.get(partition, -1) or cursor.paused or not lag:
             self._furthest[partition] = cursor.position

@@ -27,6 +27,7 @@ STATE_VERSION = 1
 _ONLY_JSON = ("auto", "json", "jsonl", "suricata")
 _EITHER = ("zeek", "m365", "vpc", "exchange", "nfdump")
 _NOT_IN_LINES = ("parquet", "mbox", "maildir")
+_BLANKS = bytes(range(ord(" ") + 1))  # with the control bytes, which the parsers pass over
 _BYTES_AT_ONCE = 32 * 2**20
 
 
@@ -108,6 +109,8 @@ class MessageDecoder:
         faults: list[Fault] = []
         block = b"\n".join([*values, b""])
         is_usual = sizes.min() > 2 and sizes.max() <= self._options.max_line_bytes and len(self._parsers) == 1
+        first_bytes = np.frombuffer(block, np.uint8)[np.cumsum(sizes + 1) - sizes - 1]
+        is_usual = is_usual and first_bytes.min() > ord(" ")
         if not is_usual or block.count(b"\n") > len(values) or not block.isascii():
             lines = [self._lines_of(value, record, faults) for record, value in enumerate(values)]
             records = np.repeat(records, [len(own) for own in lines])
@@ -135,7 +138,7 @@ class MessageDecoder:
 
     def _lines_of(self, value: bytes, record: int, faults: list[Fault]) -> list[bytes]:
         value = value.removeprefix(BYTE_ORDER_MARK)
-        if len(value) <= 2 and not value.strip():
+        if not value.strip(_BLANKS):
             faults.append(Fault(record, Problem("the record is empty"), value))
             return []
         lines = value.rstrip(b"\n").split(b"\n")

@@ -35,5 +35,7 @@ def test_the_probability_is_the_threshold_read_backwards():
 
 
 def test_a_short_or_flat_history_gives_a_count_and_no_threshold():
-    assert (fitted(np.arange(9.0)).probability(100), fitted(np.arange(9.0)).threshold(168)) == (0.1, None)
+    short = fitted(np.linspace(-2, 2, 9))
+    assert [short.probability(score) for score in (2, 2.5, 7)] == [0.2, 0.1, 0.02]
+    assert short.threshold(168) is None
     assert fitted(np.zeros(500)).threshold(168) is None

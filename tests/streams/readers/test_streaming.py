@@ -12,6 +12,12 @@ from tests.streams.readers.helpers import LOGS, edges, read
 NOW = 1_704_100_000_000
 
 
+@pytest.mark.parametrize("value", [b"\x07\x08\x01", b"    ", b"   \n "])
+def test_a_record_of_blanks_is_rejected_and_not_lost(value):
+    _, rejections = MessageDecoder(ReadOptions()).decode([value], [3], [NOW], source="t offset")
+    assert [(row.position, row.reason) for row in rejections] == [(3, "malformed")]
+
+
 def test_a_bad_event_costs_only_itself():
     values = [
         b'{"src": 7, "dst": ["7", "b"]}',
