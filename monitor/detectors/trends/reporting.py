@@ -101,7 +101,7 @@ class MotifReport:
                 shape=motif.links,
                 signs=motif.signs,
                 interval=(start, end),
-                intervals=list(intervals),
+                intervals=intervals,
                 length=length,
                 counted=place < found.support,
                 on=self._options.on,

@@ -8,13 +8,14 @@ import numpy as np
 
 from monitor.arrays import Bools, Bytes, Floats, Ids
 from monitor.errors import InputError
-from monitor.jit import kernel
+from monitor.jit import kernel, prefetch
 from streams.readers.cells import Cells
 from streams.readers.options import ReadOptions
 from streams.readers.rows import Layout
 from streams.readers.words import byte_at
 
-_DOT, _ZERO = b".0"
+_DOT, _ZERO, _MINUS = b".0-"
+_ROWS_AHEAD = 16  # in a wide table, each cell of a column is in another cache line
 _EXACT_DIGITS = 15
 _MANY = 40
 _SPELLINGS = {
@@ -100,9 +101,12 @@ def _as_floats(cells: Cells) -> Floats:
 
 @kernel
 def _read_plain(data: Bytes, starts: Ids, ends: Ids, empty: float, numbers: Floats, has_point: Bools) -> None:
-    """Reads digits with at most one point, where one division gives the nearest float. The rest get NaN."""
+    """Reads a minus, digits and one point, where one division gives the nearest float. The rest get NaN."""
     for row in range(len(starts)):
+        prefetch(data, starts[min(row + _ROWS_AHEAD, len(starts) - 1)])
         start, end = starts[row], ends[row]
+        is_negative = end - start > 1 and byte_at(data, start) == _MINUS
+        start += np.int32(is_negative)
         digits, scale, points = 0, 1, 0
         is_plain = end - start <= _EXACT_DIGITS
         for at in range(start, end if is_plain else start):
@@ -115,4 +119,5 @@ def _read_plain(data: Bytes, starts: Ids, ends: Ids, empty: float, numbers: Floa
                 scale *= 10 if points else 1
         is_plain &= (points <= 1) & (end - start > points)
         has_point[row] = is_plain & (points == 1)
+        scale = -scale if is_negative else scale
         numbers[row] = digits / scale if is_plain else empty if start == end else np.nan
