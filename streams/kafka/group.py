@@ -169,6 +169,13 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
         self._committed: dict[TopicPartition, int] = {}
         self._committing: asyncio.Future[None] | None = None
 
+    def _start_thread(self) -> None:
+        with suppress(KafkaError):  # it has crashed the app already, and Group reports that in a sentence
+            super()._start_thread()
+
+    def on_crash(self, *_: Any) -> None:
+        """Faust would print a traceback."""
+
     def _create_worker_consumer(self, transport: Any) -> Any:
         session_ms = int(self._group.session_seconds * 1000)
         return aiokafka.AIOKafkaConsumer(
