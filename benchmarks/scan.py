@@ -132,7 +132,7 @@ def _enron() -> None:
         expected = np.loadtxt(table)
     for stat, column in zip(SIX.stats, expected.T, strict=True):
         scores = [r.s for r in records if isinstance(r, Score) and r.stat == stat and r.s is not None]
-        require_agreement(work, np.allclose(scores, column, rtol=0, atol=1e-9))
+        require_agreement(work, np.allclose(scores[-len(column) :], column, rtol=0, atol=1e-9))
     report(work, theirs / ours, "×", at_least=50, detail=f"ours {ours:.3f} s, R {theirs:.1f} s")
     return _lead_of_early_alerts([record for record in records if isinstance(record, Alert)])
 

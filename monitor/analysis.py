@@ -91,7 +91,7 @@ class Analysis:
     def close(self, *, in_gap: bool) -> list[Record]:
         """In a gap the baselines move on unseen, and no window, score or scan alert is reported."""
         scene, span, closing = self._scene(), self._span, Closing()
-        self._scoring.close(scene, closing, has_events=self.events > 0)
+        self._scoring.close(scene, closing)
         communities = self._communities.close(scene.snapshot, span) if self._communities else None
         records: list[Record] = []
         if not in_gap:
@@ -115,7 +115,7 @@ class Analysis:
         records += self.decider.close(
             standings, scene, span, communities.around if communities else lambda _: []
         )
-        self.decider.learn(scene, self.score if self.events else None)
+        self.decider.learn(scene, standings if self.events else [])
         records += communities.records if communities else []
         self.firing = sum(isinstance(record, Alert) and record.phase == "final" for record in records)
         if self._settings.detectors:

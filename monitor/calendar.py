@@ -40,6 +40,9 @@ class Calendar:
             raise InputError("a window must be longer than zero")
         self._origin = origin
         self._first_month = _month_of(origin)
+        # An origin at a month's very end, as midnight east of UTC is, counts back from the next month.
+        if to_datetime(origin).day > 28 or _start_of_month(self._first_month + 1) - origin < DAY:
+            self._first_month += 1
         self._into_month = origin - _start_of_month(self._first_month)
 
     def index(self, time: int) -> int:

@@ -147,7 +147,11 @@ class Settings(Options, metaclass=_OverPreset):
             "early_alerts": False,
             "explain": False,
         }
-        return replace(self, **lean, graphs={name: own | lean for name, own in self.graphs.items()})
+        return self.overridden(lean)
+
+    def overridden(self, values: dict[str, Any]) -> Self:
+        """With these values in every graph."""
+        return replace(self, **values, graphs={name: own | values for name, own in self.graphs.items()})
 
     def active_seasonal_stats(self) -> tuple[str, ...]:
         """An undirected graph has no `_in` statistics, and an unweighted one no weights."""

@@ -14,7 +14,7 @@ from monitor.times import DAY, LATEST, format_duration, format_time, parse_durat
 # An event this far past the open window (whichever is less) is believed only if the next event follows it.
 FAR_AHEAD_WINDOWS, FAR_AHEAD_TIME = 100, 90 * DAY
 # One message is many events, with one sender and one time. So many of them are doubted together.
-_MOST_DOUBTED = 1000
+_MOST_DOUBTED = 100
 
 
 class Timeline:
@@ -26,15 +26,22 @@ class Timeline:
         self._calendar = settings.calendar()
         self._grace = parse_duration(settings.grace)
         self._outcomes = Outcomes()
-        self._analysis = Analysis(settings, self._outcomes, dispatch)
+        self._dispatch = dispatch
+        self._allowed: tuple[str, ...] = ()
+        self._doubted: list[EdgeBatch] = []
+        self._records: list[tuple[int, Record]] = []
+        self._row = 0
+        self._begin(first_time)
+
+    def _begin(self, first_time: int) -> None:
+        self._analysis = Analysis(self._settings, self._outcomes, self._dispatch)
         self._settled_after = self._analysis.settled_after
         self._clock = first_time
         self._quiet: int | None = None  # eventless windows before the open one; None before the first event
         self._waiting: dict[int, list[EdgeBatch]] = {}  # events of later windows, which grace keeps shut
-        self._doubted: list[EdgeBatch] = []
-        self._records: list[tuple[int, Record]] = []
-        self._row = 0
+        self._first: list[EdgeBatch] | None = []  # the first message, until another has followed it
         self._open(self._calendar.index(first_time - self._grace))
+        self.allow(self._allowed)
 
     def update(self, batch: EdgeBatch) -> list[tuple[int, Record]]:
         self._feed(batch)
@@ -57,6 +64,7 @@ class Timeline:
 
     def allow(self, patterns: tuple[str, ...]) -> None:
         """Puts the patterns beside those of the settings."""
+        self._allowed = patterns
         self._analysis.allow(AllowList(self._settings.allow + patterns))
 
     def status(self) -> GraphStatus:
@@ -85,6 +93,7 @@ class Timeline:
             "window": self._index,
             "quiet": self._quiet,
             "waiting": [batch_state(EdgeBatch.concatenate(batches)) for batches in self._waiting.values()],
+            "first": self._first and [batch_state(batch) for batch in self._first],
             "doubted": [batch_state(batch) for batch in self._doubted],
             "outcomes": dict(self._outcomes.counts),
             "analysis": self._analysis.state(),
@@ -97,6 +106,7 @@ class Timeline:
         timeline._quiet = state["quiet"]
         for batch in map(restore_batch, state["waiting"]):
             timeline._waiting[timeline._calendar.index(int(batch.time[0]))] = [batch]
+        timeline._first = state["first"] and [restore_batch(batch) for batch in state["first"]]
         timeline._doubted = [restore_batch(batch) for batch in state["doubted"]]
         timeline._outcomes.counts.update(state["outcomes"])
         timeline._analysis.restore(state["analysis"])
@@ -106,7 +116,7 @@ class Timeline:
         row = 0
         while row < len(batch):
             self._row = row
-            if self._doubted and self._weigh_doubt(batch, row):
+            if self._weigh_first(batch, row) or (self._doubted and self._weigh_doubt(batch, row)):
                 row += 1
                 continue
             stop = _first_reaching(batch.time, row, self._end + self._grace)
@@ -116,7 +126,7 @@ class Timeline:
             if row == len(batch):
                 break
             if self._is_far_ahead(int(batch.time[row])):
-                self._doubted.append(batch.take(slice(row, row + 1)).trimmed())
+                self._doubted.append(_alone(batch, row))
                 row += 1
             else:
                 self._advance(int(batch.time[row]))
@@ -153,7 +163,7 @@ class Timeline:
             following = self._index + 1
             if self._analysis.events:
                 self._emit(self._analysis.close(in_gap=False))
-                self._quiet = 0
+                self._quiet, self._first = 0, None
             elif self._quiet is not None and self._quiet < self._settled_after:
                 self._emit(self._analysis.close(in_gap=self._quiet >= scored))
                 self._quiet += 1
@@ -187,27 +197,44 @@ class Timeline:
         span = Span.between(self._graph, self._calendar.start(self._index - quiet + scored), self._start)
         return [Gap(**span.header("gap"), windows=quiet - scored, relearn=relearn)]
 
+    @property
+    def _far(self) -> int:
+        return self._grace + min(FAR_AHEAD_WINDOWS * (self._end - self._start), FAR_AHEAD_TIME)
+
     def _is_far_ahead(self, time: int) -> bool:
-        far = min(FAR_AHEAD_WINDOWS * (self._end - self._start), FAR_AHEAD_TIME)
-        return time >= self._end + self._grace + far
+        return time >= self._end + self._far
+
+    def _weigh_first(self, batch: EdgeBatch, row: int) -> bool:
+        """No clock vouches for the first message, so the next may undo it. True if the event is in it."""
+        if self._first is None:
+            return False
+        if not self._first or _continues(self._first, batch, row):
+            self._first.append(_alone(batch, row))
+            self._emit([record for _, record in self._route(self._first[-1])])
+            return True
+        first, self._first, time = self._first, None, int(batch.time[row])
+        if time >= self._start - self._far:
+            return False
+        self._reject_ahead_of(time, first)
+        self._begin(time)
+        return self._weigh_first(batch, row)
 
     def _weigh_doubt(self, batch: EdgeBatch, row: int) -> bool:
         """Lets the next event decide about the doubted ones. True if it is doubted with them."""
-        first, time = self._doubted[0], int(batch.time[row])
-        same_message = time == first.time[0] and batch.names[batch.src[row]] == first.names[first.src[0]]
-        if same_message and len(self._doubted) < _MOST_DOUBTED:
-            self._doubted.append(batch.take(slice(row, row + 1)).trimmed())
+        if _continues(self._doubted, batch, row):
+            self._doubted.append(_alone(batch, row))
             return True
-        if 2 * time >= self._clock + first.time[0]:
+        if 2 * batch.time[row] >= self._clock + self._doubted[0].time[0]:
             self._believe()
-            return False
-        ahead = format_duration(int(first.time[0]) - self._clock)
-        message = f"its time is {ahead} ahead of the stream, and the next event did not follow it there"
-        self._emit(
-            [self._outcomes.reject("future", message, self._span, event, 0) for event in self._doubted]
-        )
-        self._doubted = []
+        else:
+            self._reject_ahead_of(self._clock, self._doubted)
+            self._doubted = []
         return False
+
+    def _reject_ahead_of(self, time: int, events: list[EdgeBatch]) -> None:
+        ahead = format_duration(int(events[0].time[0]) - time)
+        message = f"its time is {ahead} ahead of the stream, and the next event did not follow it there"
+        self._emit([self._outcomes.reject("future", message, self._span, event, 0) for event in events])
 
     def _believe(self) -> None:
         batch, self._doubted = EdgeBatch.concatenate(self._doubted), []
@@ -232,6 +259,16 @@ class Timeline:
     def _collect(self) -> list[tuple[int, Record]]:
         records, self._records, self._row = self._records, [], 0
         return records
+
+
+def _alone(batch: EdgeBatch, row: int) -> EdgeBatch:
+    return batch.take(slice(row, row + 1)).trimmed()
+
+
+def _continues(message: list[EdgeBatch], batch: EdgeBatch, row: int) -> bool:
+    first = message[0]
+    is_alike = batch.time[row] == first.time[0] and batch.names[batch.src[row]] == first.names[first.src[0]]
+    return bool(is_alike) and len(message) < _MOST_DOUBTED
 
 
 def _first_reaching(times: Ints, first: int, bound: int) -> int:

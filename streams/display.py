@@ -12,6 +12,7 @@ from monitor.records import COMMUNITY_EVENTS, Alert, Community, Finding, Inciden
 from monitor.times import format_duration, parse_time
 from streams.terminal import json_line, printable, say
 
+UNSCORED = "no window was scored: warm-up takes --tau plus --ell windows, or a week for seasonal baselines"
 _COLUMNS = "{:<16}  {:<9}  {:>7}  "
 _NAMES_SHOWN = 12
 _REJECTIONS_SHOWN = 5
@@ -55,7 +56,7 @@ class Display:
         if counts["rejected"]:
             say(f"the monitor rejected {_several(counts['rejected'], 'event')}")
         if counts["windows"] and not counts["scored"]:
-            say("no window was scored, as the baselines were still warming up; try a shorter --window")
+            say(UNSCORED)
 
     def _count(self, record: Record) -> None:
         counts = self._counts

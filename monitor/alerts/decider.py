@@ -20,7 +20,7 @@ from monitor.state import State
 # An incident stays open while its centre keeps this share of the threshold, so that it does not flap.
 LINGER_SHARE = 0.5
 # Looking at a tipped statistic costs a pass over the vertices, so each is looked at this often in a window.
-_MOST_LOOKS = 8
+_MOST_LOOKS = 32
 _MOST_RELATED = 20
 
 
@@ -89,7 +89,10 @@ class Decider:
         events_around: Callable[[int], list[CommunityEvent]],
     ) -> list[Record]:
         threshold = self.threshold
-        groups = unrelated(candidates(standings, threshold, scene.live.graph), self._settings.max_alerts)
+        promised = {early.group.center for early in self.early}
+        groups = unrelated(
+            candidates(standings, threshold, scene.live.graph), self._settings.max_alerts, promised
+        )
         records: list[Record] = []
         finals: dict[Group, Alert] = {}
         for group in groups:
@@ -113,10 +116,12 @@ class Decider:
         )
         return records
 
-    def learn(self, scene: Scene, score: float | None) -> None:
-        """After `close`. An incident counts once among the past scores, however long it lasts."""
-        if score is not None and all(case.windows <= 1 for case in self.incidents.open):
-            self._tail.add(scene.start, score)
+    def learn(self, scene: Scene, standings: Sequence[Standing]) -> None:
+        """Takes a closed window into the past."""
+        scored = [(standing.score, standing.center) for standing in standings if standing.score is not None]
+        if scored:
+            score, center = max(scored, key=lambda pair: pair[0])
+            self._tail.add(scene.start, score, None if center is None else scene.names[center])
         if self._habits:
             self._habits.push(scene.snapshot)
 

@@ -1,6 +1,6 @@
 """Gathers the vertices that passed the threshold into groups, one for each thing that is happening."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +10,7 @@ from monitor.graph.live import LiveGraph
 from monitor.scan.standing import Standing
 
 # Of each statistic's vertices above the threshold, so many of the highest are looked at.
-_MOST_CANDIDATES = 200
+_MOST_CANDIDATES = 2000
 # Two vertices are doing the same thing if they share this much of the larger neighbourhood.
 _SHARED = 1 / 3
 
@@ -34,7 +34,10 @@ class Group:
                 return True
         small, large = sorted((self.members, other.members), key=len)
         needed = max(_SHARED * (len(large) - 1), 1)
-        return len(small) >= needed and int(np.isin(small, large, assume_unique=True).sum()) >= needed
+        return (
+            len(small) >= needed
+            and int((large.take(large.searchsorted(small), mode="clip") == small).sum()) >= needed
+        )
 
 
 def candidates(
@@ -61,10 +64,11 @@ def candidates(
     return list(groups.values())
 
 
-def unrelated(groups: Sequence[Group], most: int) -> list[Group]:
+def unrelated(groups: Sequence[Group], most: int, promised: Container[int] = ()) -> list[Group]:
     """The groups that deserve an alert each. The others are absorbed by the one that explains them.
 
-    The centre of a scan statistic always keeps its own, as the statistic's definition has it.
+    The centre of a scan statistic always keeps its own, as the statistic's definition has it. The
+    `promised` centres do not count against `most`.
     """
     kept: list[Group] = []
     for group in groups:
@@ -72,6 +76,6 @@ def unrelated(groups: Sequence[Group], most: int) -> list[Group]:
             kept.append(group)
         elif leader := next((leader for leader in kept if leader.explains(group)), None):
             leader.absorbed.append(group)
-        elif len(kept) < most:
+        elif len(kept) < most or group.center in promised:
             kept.append(group)
     return kept

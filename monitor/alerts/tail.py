@@ -33,17 +33,36 @@ class _Fit(NamedTuple):
 class ScoreTail:
     """Past window scores. The fit moves on whenever they have grown by a fiftieth."""
 
-    def __init__(self, times: Floats | None = None, scores: Floats | None = None, unfitted: int = 0) -> None:
+    def __init__(
+        self,
+        times: Floats | None = None,
+        scores: Floats | None = None,
+        unfitted: int = 0,
+        center: str | None = None,
+    ) -> None:
         self._times = np.zeros(0) if times is None else times
         self._scores = np.zeros(0) if scores is None else scores
         self._unfitted = unfitted  # how many of the newest scores the fit has yet to take in
+        self._center = center  # of the newest
 
-    def add(self, time: int, score: float) -> None:
+    def add(self, time: int, score: float, center: str | None) -> None:
+        """A run of high scores at one centre is one incident, and counts once, at its peak.
+
+        No threshold takes part, so the fit is the same whichever was in force.
+        """
+        previous, self._center = self._center, center
+        if (
+            center is not None
+            and center == previous
+            and min(score, self._scores[-1]) > np.median(self._scores)
+        ):
+            self._scores = np.append(self._scores[:-1], max(score, self._scores[-1]))
+            return
         self._times, self._scores = np.append(self._times, time), np.append(self._scores, score)
         self._unfitted += 1
-        if 50 * self._unfitted >= len(self._scores):
+        if 50 * (self._unfitted - 1) >= len(self._scores):
             self._times, self._scores = self._times[-_MOST_SCORES:], self._scores[-_MOST_SCORES:]
-            self._unfitted = 0
+            self._unfitted = 1  # the newest may still rise
             vars(self).pop("_fit", None)
 
     def probability(self, score: float) -> float:
@@ -69,7 +88,12 @@ class ScoreTail:
         return _rounded(max(fit.start + growth / fit.slope, 0))
 
     def state(self) -> State:
-        return {"times": self._times, "scores": self._scores, "unfitted": self._unfitted}
+        return {
+            "times": self._times,
+            "scores": self._scores,
+            "unfitted": self._unfitted,
+            "center": self._center,
+        }
 
     @cached_property
     def _fit(self) -> _Fit | None:

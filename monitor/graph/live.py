@@ -67,7 +67,8 @@ class LiveGraph:
         old = self.adjacency
         sizes = old.tables[: self.vertex_count, SIZE]
         sizes[~self.has_edges()] = 0
-        new = self._empty(0, 2 * (int(sizes.sum()) + int(sizes.max(initial=0))) + _SMALLEST_ARENA)
+        # This pass reads every vertex, so the room that it makes must last in proportion.
+        new = self._empty(0, 2 * int(sizes.sum() + sizes.max(initial=0)) + len(sizes) + _SMALLEST_ARENA)
         self.adjacency = old._replace(slots=new.slots, payload=new.payload)
         _copy_tables(old, self.adjacency)
 

@@ -56,7 +56,7 @@ class Scanner(Scorer):
     def standing(self, stat: str, scene: Scene) -> Standing | None:
         return self._against_history(stat, scene.live.values(self._locality[stat]), scene)
 
-    def close(self, scene: Scene, closing: Closing, *, has_events: bool) -> None:
+    def close(self, scene: Scene, closing: Closing) -> None:
         if self._edges:
             self._edges.push(scene.snapshot)
         neighbours = self._neighbours(scene) if len(self.localities) < len(self.stats) else None

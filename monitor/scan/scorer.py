@@ -29,7 +29,7 @@ class Scorer(Protocol):
     def standing(self, stat: str, scene: Scene) -> Standing | None:
         """Of one of `localities`, were the window to close now."""
 
-    def close(self, scene: Scene, closing: Closing, *, has_events: bool) -> None:
+    def close(self, scene: Scene, closing: Closing) -> None:
         """Scores the window into `closing`, and moves the baselines on."""
 
     def relearn(self) -> None: ...

@@ -30,9 +30,9 @@ class Scoring(Scorer):
     def standing(self, stat: str, scene: Scene) -> Standing | None:
         return self._scorer_of[stat].standing(stat, scene)
 
-    def close(self, scene: Scene, closing: Closing, *, has_events: bool) -> None:
+    def close(self, scene: Scene, closing: Closing) -> None:
         for scorer in self._scorers.values():
-            scorer.close(scene, closing, has_events=has_events)
+            scorer.close(scene, closing)
 
     def relearn(self) -> None:
         for scorer in self._scorers.values():

@@ -14,6 +14,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ids, Ints, sorted_distinct
 from monitor.graph.adjacency import EITHER, IN, OUT
+from monitor.graph.amounts import LOW_UNIT
 from monitor.scan.layers import Maxima
 from monitor.scan.psi import Locality
 from monitor.scan.scorer import Closing, Scorer
@@ -21,10 +22,12 @@ from monitor.scan.standing import Scale, Scene, Standing, with_newcomers
 from monitor.settings import Settings
 from monitor.state import State
 
-# In seasons: days, or windows where those are longer. Only seasons that had events count.
+# In seasons: days, or windows where those are longer. Only seasons that had edges count,
+# and scores also wait for the seventh, so that they know every weekday.
 BASELINES_AFTER, SCORES_AFTER = 2, 5
 # An attack of three days touches four, so a level must have been reached on five to be usual.
 LEAST_RANK = 5
+_MOST_SAMPLES = 288  # of a season's windows, for what is typical of a window
 
 
 class _Outlook(NamedTuple):
@@ -32,6 +35,7 @@ class _Outlook(NamedTuple):
 
     slot: int
     seasons: int
+    is_warm: bool
     baselines: Floats  # by statistic: the usual level and the spread of each vertex
     units: Floats  # by statistic: the weight of a typical edge, or 1 where edges are counted
     scales: Floats  # by statistic: the largest z of a typical window, and at least 1
@@ -50,6 +54,7 @@ class Seasonal(Scorer):
     def relearn(self) -> None:
         self._levels = Maxima(len(self.stats))  # by slot
         self._bursts = Maxima(len(self.stats))  # by season: how far a vertex went above its usual level
+        self._excited = Maxima(0)  # by slot: the vertices that went more than their spread above it
         self._windows = np.zeros((0, 2 + len(self.stats)))  # slot, median edge weight, largest z's
         self._outlook: _Outlook | None = None
         self._habits: tuple[tuple[int, int], Ints, Floats] | None = None
@@ -65,30 +70,38 @@ class Seasonal(Scorer):
         baselines, scale = self._expectation(stat, scene, len(observed))
         return Standing.of(("seasonal", stat, self.localities[stat]), observed, baselines, scale, scene)
 
-    def close(self, scene: Scene, closing: Closing, *, has_events: bool) -> None:
+    def close(self, scene: Scene, closing: Closing) -> None:
         standings = [standing for stat in self.stats if (standing := self.standing(stat, scene))]
         for standing in standings:
             closing.standings[standing.stat], closing.values[standing.stat] = standing, standing.observed
         if not standings:
             closing.values |= {stat: scene.live.values(self.localities[stat]) for stat in self.stats}
-        if has_events:  # an outage says nothing about what is usual
+        if scene.live.graph.edge_count:  # an outage says nothing about what is usual
             self._learn(scene, [closing.values[stat] for stat in self.stats], standings)
 
     def mark_in_use(self, in_use: Bools) -> None:
         self._levels.mark_in_use(in_use)
         self._bursts.mark_in_use(in_use)
+        self._excited.mark_in_use(in_use)
 
     def renumber(self, new_id: Ids) -> None:
         self._levels.renumber(new_id)
         self._bursts.renumber(new_id)
+        self._excited.renumber(new_id)
         self._outlook = self._habits = None
 
     def state(self) -> State:
-        return {"levels": self._levels.state(), "bursts": self._bursts.state(), "windows": self._windows}
+        return {
+            "levels": self._levels.state(),
+            "bursts": self._bursts.state(),
+            "excited": self._excited.state(),
+            "windows": self._windows,
+        }
 
     def restore(self, state: State) -> None:
         self._levels.restore(state["levels"])
         self._bursts.restore(state["bursts"])
+        self._excited.restore(state["excited"])
         self._windows = state["windows"]
 
     def _learn(self, scene: Scene, values: list[Floats], standings: list[Standing]) -> None:
@@ -103,10 +116,23 @@ class Seasonal(Scorer):
         is_burst = excess.any(axis=1)
         self._bursts.note(season, active[is_burst], excess[is_burst])
         self._bursts.drop_before(season - self._seasons)
-        weights = scene.snapshot.weights if self._is_weighted.any() else ()
-        largest = [standing.m for standing in standings] or [math.nan] * len(self.stats)
-        row = [slot, _median(np.asarray(weights)), *largest]
-        self._windows = np.vstack([self._windows[self._windows[:, 0].searchsorted(oldest) :], row])
+        largest = (
+            self._largest_fresh_z(slot, active, standings) if standings else [math.nan] * len(self.stats)
+        )
+        if scene.index % math.ceil(self._rhythm.windows / _MOST_SAMPLES) == 0:
+            weights = scene.snapshot.weights if self._is_weighted.any() else ()
+            row = [slot, _median(np.asarray(weights)), *largest]
+            self._windows = np.vstack([self._windows[self._windows[:, 0].searchsorted(oldest) :], row])
+
+    def _largest_fresh_z(self, slot: int, active: Ints, standings: list[Standing]) -> list[float]:
+        """Leaves out whoever was excited in the last hours, or a lasting attack would become typical."""
+        z = np.stack([standing.z[active] for standing in standings])
+        self._excited.drop_before(slot - math.ceil(self._rhythm.slots / 8))
+        was_excited = np.zeros(len(standings[0].z), np.bool_)
+        self._excited.mark_in_use(was_excited)
+        excited = active[(z > 1).any(axis=0)]
+        self._excited.note(slot, excited, np.zeros((len(excited), 0)))
+        return list(z[:, ~was_excited[active]].max(axis=1, initial=0))
 
     def _oldest_slot(self, slot: int) -> int:
         return slot - self._seasons * self._rhythm.slots - 1
@@ -114,7 +140,7 @@ class Seasonal(Scorer):
     def _expectation(self, stat: str, scene: Scene, vertex_count: int) -> tuple[Floats, Scale | None]:
         outlook, column = self._outlook_for(scene), self.stats.index(stat)
         baselines = with_newcomers(outlook.baselines[column], vertex_count, outlook.units[column])
-        return baselines, Scale(0, float(outlook.scales[column])) if outlook.seasons >= SCORES_AFTER else None
+        return baselines, Scale(0, float(outlook.scales[column])) if outlook.is_warm else None
 
     def _outlook_for(self, scene: Scene) -> _Outlook:
         slot = self._rhythm.slot(scene.index, scene.start)
@@ -125,11 +151,12 @@ class Seasonal(Scorer):
     def _look_ahead(self, slot: int, vertex_count: int) -> _Outlook:
         ages = (slot - 1 - self._levels.periods()) // self._rhythm.slots
         ages = sorted_distinct(ages[(ages >= 0) & (ages < self._seasons)])
-        seasons, weeks = len(ages), (ages.max(initial=0) + 1) // 7 * self._rhythm.is_daily
+        seasons, elapsed = len(ages), int(ages.max(initial=0)) + 1
+        weeks = elapsed // 7 * self._rhythm.is_daily
         rank = max(min(LEAST_RANK, math.ceil(seasons / 2)), math.ceil(seasons / 4), 1)
         first, last = self._windows[:, 0].searchsorted([self._oldest_slot(slot), slot])
         edge_weight, *largest = map(_median, self._windows[first:last, 1:].T)
-        units = np.where(self._is_weighted, np.nan_to_num(edge_weight, nan=1), 1)
+        units = np.where(self._is_weighted, max(np.nan_to_num(edge_weight, nan=1), LOW_UNIT), 1)
 
         baselines = np.zeros((len(self.stats), 2, vertex_count))
         level, spread = baselines[:, 0], baselines[:, 1]
@@ -145,7 +172,9 @@ class Seasonal(Scorer):
         spread += np.sqrt(level * units[:, None]) + units[:, None]
         vertices, bursts = self._habitual_bursts(slot // self._rhythm.slots, rank)
         spread[:, vertices] += bursts.T
-        return _Outlook(slot, seasons, baselines, units, np.fmax(largest, 1))
+        return _Outlook(
+            slot, seasons, seasons >= SCORES_AFTER and elapsed >= 7, baselines, units, np.fmax(largest, 1)
+        )
 
     def _habitual_bursts(self, season: int, rank: int) -> tuple[Ints, Floats]:
         if self._habits is None or self._habits[0] != (season, rank):

@@ -64,7 +64,10 @@ def network(*, days: int, hosts: int, attack_day: int, attack_days: int, attack_
 @_seed
 @with_options(model=BlockModel)
 def blocks(*, model: BlockModel, windows: int, change_at: int, seed: int) -> None:
-    """Block-model or dot-product graphs with a change point. Replay with --window 1d --direction none."""
+    """Block-model or dot-product graphs with a change point.
+
+    Replay them with --window 1d --direction none --tau 4 --ell 4.
+    """
     from monitor.simulate.blocks import change_series
 
     _write(change_series(model, windows, change_at, seed))

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _CORRELATION = "correlation_threshold"
 _VARIABLE = ("tau", "ell", "threshold", "seasons", "lifetime", "direction", "weighted", _CORRELATION)
 _USUAL = ("tau=2,5,10,15,20,30", "ell=2,5,10,15,20,30")
+_USUAL_IF_SEASONAL = ("seasons=7..28:7", "threshold=3,5,10,20")
 _MOST_VALUES = 200
 _LISTED = 12
 
@@ -31,7 +32,7 @@ _LISTED = 12
     multiple=True,
     metavar="NAME=VALUES",
     help="Such as tau=2..10, ell=5,10,20 or correlation-threshold=0.5..0.9:0.05. May be repeated; the other "
-    "settings stay as they are.  [default: tau and ell, from 2 to 30]",
+    "settings stay as they are.  [default: tau and ell, or without --stats seasons and threshold]",
 )
 @click.option("--plot", type=Path, metavar="FILE.svg", help="Draw the scores by window and value.")
 @click.option("--json", "as_json", is_flag=True, help="Print every score as a line of JSON.")
@@ -40,11 +41,12 @@ def sweep(
     *, inputs: Inputs, settings: Settings, vary: tuple[str, ...], plot: Path | None, as_json: bool
 ) -> None:
     """Replay with a range of settings, and show which detections persist."""
+    from streams.display import UNSCORED
     from streams.feeds import open_feed
     from streams.heatmap import heatmaps
     from streams.pictures import check_svg_path, write_svg
 
-    ranges = [_parse(text) for text in vary or _USUAL]
+    ranges = [_parse(text) for text in vary or (_USUAL if settings.stats else _USUAL_IF_SEASONAL)]
     for name, values in ranges:  # a wrong value is refused before any work
         if name == _CORRELATION and not inputs.series:
             raise InputError("--vary correlation-threshold needs --series")
@@ -54,7 +56,7 @@ def sweep(
     with open_feed(inputs) as feed:
         tables = [table for name, values in ranges for table in _sweep(feed, inputs, settings, name, values)]
     if not tables:
-        say("no window was scored, as the baselines were still warming up; try a shorter --window")
+        say(UNSCORED)
     for table in tables:
         for line in map(json.dumps, table.rows()) if as_json else _in_words(table):
             click.echo(line)
@@ -75,7 +77,7 @@ def _sweep(
             feed.threshold = (
                 float(value) if name == _CORRELATION else inputs.correlation.correlation_threshold
             )
-        varied = settings if name == _CORRELATION else replace(settings, **{name: value})  # type: ignore[arg-type]
+        varied = settings if name == _CORRELATION else settings.overridden({name: value})
         for records in feed.play(Monitor(feed.fit(varied).for_scores_only())):
             results.add(value, records)
     return results.tables()

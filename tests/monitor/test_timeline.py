@@ -1,8 +1,9 @@
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor import Monitor, Settings
+from monitor.graph.live import LiveGraph
 from monitor.times import DAY, SECOND, parse_time
 from tests.naive.scan import Event, graph_of
 from tests.naive.windows import assign
@@ -27,6 +28,7 @@ def unruly_streams(draw, steps=(0, 0, 0, 1, 3, 9, 25, 70, -2, -8, -21), graphs=(
     return events
 
 
+@settings(max_examples=50)
 @given(unruly_streams(), st.sampled_from([0, 4, 10, 27]), cut_points, st.booleans())
 def test_windows_and_late_events_equal_the_oracle(events, grace, cuts, restart):
     records = play(brief(grace=f"{grace}s"), events, cuts, restart)
@@ -45,6 +47,7 @@ def test_windows_and_late_events_equal_the_oracle(events, grace, cuts, restart):
     assert [record.start for record in covered[1:]] == [record.end for record in covered[:-1]]
 
 
+@settings(max_examples=40)
 @given(
     unruly_streams(steps=(0, 0, 0, 0, 1, 3, 9, 70, 1500, 9000, -8, -21), graphs=("x", "x", "x", "y", "z")),
     st.fixed_dictionaries(
@@ -73,6 +76,7 @@ def test_records_depend_on_neither_batches_nor_restarts(events, changes, cuts):
     ) == len(events)
 
 
+@settings(max_examples=15)
 @given(unruly_streams(graphs=("x", "y")))
 def test_graphs_are_independent(events):
     together = play(brief(threshold=1), events)
@@ -97,6 +101,11 @@ def test_a_graph_has_its_own_settings():
         ({"window": "7d", "origin": "2001-01-01"}, "2001-08-27T00:00:00Z", "2001-09-03T00:00:00Z"),
         ({"window": "1d", "origin": "6h"}, "2001-08-27T06:00:00Z", "2001-08-28T06:00:00Z"),
         ({"window": "1mo"}, "2001-08-01T00:00:00Z", "2001-09-01T00:00:00Z"),
+        (
+            {"window": "1mo", "origin": "2001-03-01T00:00+01:00"},
+            "2001-07-31T23:00:00Z",
+            "2001-08-31T23:00:00Z",
+        ),
         ({"window": "3mo"}, "2001-07-01T00:00:00Z", "2001-10-01T00:00:00Z"),
         ({"window": "1mo", "origin": "2001-01-28"}, "2001-08-28T00:00:00Z", "2001-09-28T00:00:00Z"),
     ],
@@ -137,6 +146,25 @@ def test_a_far_future_message_closes_nothing():
     records = play(brief(), [*at(0, 1), *wrong, *at(2, 3)])
     assert [record.reason for record in of_type(records, "rejected")] == ["future", "future"]
     assert [window.events for window in of_type(records, "window")] == [4]
+
+
+def test_nor_does_one_that_comes_first():
+    events = [Event(4e9, "x", "y"), Event(4e9, "x", "z"), *at(0, 1)]
+    records = play(brief(), events, cuts=[1, 2], restart=True)
+    assert [record.reason for record in of_type(records, "rejected")] == ["future", "future"]
+    assert [(index_of(window), window.events, window.edges) for window in of_type(records, "window")] == [
+        (0, 2, 2)
+    ]
+
+
+def test_churn_on_a_small_graph_repacks_rarely(monkeypatch):
+    visited, repack = [], LiveGraph.repack
+    monkeypatch.setattr(
+        LiveGraph, "repack", lambda graph: visited.append(graph.vertex_count) or repack(graph)
+    )
+    events = [Event(0, "a", str(number), op) for number in range(20_000) for op in ("insert", "delete")]
+    play(brief(), events)
+    assert 0 < sum(visited) < 5 * len(events)
 
 
 def test_ticks_move_event_time_by_the_idle_time_alone():

@@ -5,13 +5,13 @@ from statistics import median_low
 
 
 def seasonal_scores(values, slots, shifts, seasons):
-    """`values` maps each window that had events, in order, to a value by vertex. Gives (m, s) for each."""
-    results, excess = {}, {}
+    """`values` maps each window that had edges, in order, to a value by vertex. Gives (m, s) for each."""
+    results, excess, excited, typical = {}, {}, {}, {}
     for now, current in values.items():
         ages = {(now - 1 - then) // slots for then in results} & set(range(seasons))
         rank = max(min(5, math.ceil(len(ages) / 2)), math.ceil(len(ages) / 4), 1)
         weeks = (max(ages, default=0) + 1) // 7
-        z, excess[now] = [0], {}
+        z, excess[now] = {}, {}
         for vertex, value in current.items():
             reached = [
                 max(values.get(now - age * slots + shift, {}).get(vertex, 0) for shift in shifts)
@@ -26,13 +26,18 @@ def seasonal_scores(values, slots, shifts, seasons):
                 )
                 for season in range(now // slots - seasons, now // slots)
             ]
-            z.append((value - level) / (level - median + math.sqrt(level) + _largest(bursts, rank) + 1))
+            z[vertex] = (value - level) / (level - median + math.sqrt(level) + _largest(bursts, rank) + 1)
             excess[now][vertex] = max(value - level, 0) if len(ages) >= 2 else value
-        earlier = [
-            m for then, (m, _) in results.items() if m is not None and then >= now - seasons * slots - 1
-        ]
-        m = float(max(z)) if len(ages) >= 2 else None
-        results[now] = m, m / max(median_low(earlier or [1]), 1) if len(ages) >= 5 else None
+        earlier = [m for then, m in typical.items() if then >= now - seasons * slots - 1]
+        m = float(max([0, *z.values()])) if len(ages) >= 2 else None
+        is_warm = len(ages) >= 5 and max(ages) >= 6
+        results[now] = m, m / max(median_low(earlier or [1]), 1) if is_warm else None
+        if m is not None:
+            lately = {
+                vertex for ago in range(1, math.ceil(slots / 8) + 1) for vertex in excited.get(now - ago, ())
+            }
+            typical[now] = max([0, *(value for vertex, value in z.items() if vertex not in lately)])
+            excited[now] = {vertex for vertex, value in z.items() if value > 1}
     return results
 
 

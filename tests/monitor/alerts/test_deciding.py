@@ -45,6 +45,11 @@ def test_a_scanner_does_not_hide_a_host_that_it_touched():
     assert centers(play(raw(), timed([edges]))) == ["scanner", "leaf7"]
 
 
+def test_a_botnet_does_not_hide_a_thief():
+    edges = [edge for bot in range(300) for edge in star(f"bot{bot:03}", 8, "victim")]
+    assert centers(play(raw(), timed([[*edges, *star("thief", 7)]]))) == ["bot000", "thief"]
+
+
 def test_consecutive_windows_form_one_incident():
     sizes = [1, 8, 12, 4, 9, 1, 7]  # 4 is below the threshold, but not far enough to resolve
     records = play(raw(), timed([star("a", size) for size in sizes]))

@@ -56,6 +56,13 @@ def test_a_second_unrelated_group_is_early_too():
     assert [alert.center for alert in of_type(records, "alert", phase="early")] == ["a", "b"]
 
 
+def test_an_early_alert_keeps_its_place_when_stronger_ones_follow():
+    records = play(plain(max_alerts=1), calm_then(*fan("a", 7), *fan("b", 20, start=25)))
+    finals = of_type(records, "alert", phase="final")
+    assert [(alert.center, len(alert.early_alerts)) for alert in finals] == [("b", 0), ("a", 1)]
+    assert of_type(records, "incident", status="resolved") == []
+
+
 def test_they_can_be_turned_off():
     records = play(plain(early_alerts=False), calm_then(*fan("a", 9)))
     assert [alert.phase for alert in of_type(records, "alert")] == ["final"]

@@ -28,6 +28,14 @@ def test_a_few_huge_incidents_barely_move_it():
     assert fitted(np.append(scores, [1e4, 1e6, 1e9])).threshold(168) < 1.3 * fitted(scores).threshold(168)
 
 
+def test_a_lasting_incident_counts_once():
+    scores, calm, attacked = np.random.default_rng(0).gumbel(size=600), ScoreTail(), ScoreTail()
+    for time, score in enumerate(scores):
+        calm.add(time, score, str(time))
+        attacked.add(time, *((500 + score, "attacker") if 300 <= time < 372 else (score, str(time))))
+    assert attacked.threshold(168) == pytest.approx(calm.threshold(168), rel=0.25)
+
+
 def test_the_probability_is_the_threshold_read_backwards():
     tail = fitted(np.random.default_rng(0).lognormal(size=1000))
     for interval in (3, 50, 5000):

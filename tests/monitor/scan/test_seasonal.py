@@ -38,30 +38,74 @@ def flagged_hours(records, host):
     }
 
 
+@pytest.mark.parametrize("stat", ["psi0_out", "psi0_in", "psi1_out", "psi1_in"])
 @pytest.mark.parametrize(("hours", "shifts", "seasons"), [(2, (-1, 0, 1), 15), (6, (0,), 8), (24, (0,), 28)])
-def test_scores_equal_the_oracle(hours, shifts, seasons):
+def test_scores_equal_the_oracle(hours, shifts, seasons, stat):
     slots = 24 // hours
     events = random_traffic(hours, hours * 3600, (seasons + 8) * slots)
-    chosen = Settings(window=f"{hours}h", stats="none", seasonal=True, seasons=seasons, communities=False)
+    chosen = Settings(
+        window=f"{hours}h",
+        stats="none",
+        seasonal=True,
+        seasonal_stats=stat,
+        seasons=seasons,
+        communities=False,
+    )
     records = play(chosen, events, cuts=range(0, len(events), 97), restart=True)
     graphs = {}
     for event in events:
         graphs.setdefault(event.time // (hours * 3600), []).append(event)
     graphs = {index: naive.graph_of(some, "out", False) for index, some in graphs.items()}
-    for stat in ("psi0_out", "psi0_in", "psi1_out", "psi1_in"):
-        values = {
-            index: {
-                name: naive.phi(graph, graph, name, int(stat[3]), stat[5:])
-                for name in naive.graph_vertices(graph)
-            }
-            for index, graph in graphs.items()
+    values = {
+        index: {
+            name: naive.phi(graph, graph, name, int(stat[3]), stat[5:])
+            for name in naive.graph_vertices(graph)
         }
-        found = {
-            index_of(score, hours * 3600): (score.m, score.s)
-            for score in of_type(records, "score", stat=stat)
-        }
-        for index, expected in seasonal_scores(values, slots, shifts, seasons).items():
-            assert found[index] == nearly(expected), (stat, index)
+        for index, graph in graphs.items()
+        if graph
+    }
+    found = {
+        index_of(score, hours * 3600): (score.m, score.s) for score in of_type(records, "score", stat=stat)
+    }
+    for index, expected in seasonal_scores(values, slots, shifts, seasons).items():
+        assert found[index] == nearly(expected), (stat, index)
+
+
+def office_hours(days, *extra):
+    """Ten steady edges from 08:00 to 18:00, and scans given as (host, first hour, hours)."""
+    events = [
+        naive.Event(hour * 3600, "clerk", f"server{number}")
+        for hour in range(24 * days)
+        if 8 <= hour % 24 < 18
+        for number in range(10)
+    ]
+    for host, first, hours in extra:
+        events += [
+            naive.Event(hour * 3600, host, f"{host}{n}")
+            for hour in range(first, first + hours)
+            for n in range(40)
+        ]
+    return sorted(events)
+
+
+def test_lasting_anomalies_do_not_become_the_scale():
+    records = play(
+        NETWORK, office_hours(14, ("early", 7 * 24, 72), ("next", 10 * 24, 72), ("last", 13 * 24 + 9, 1))
+    )
+    assert [
+        len(of_type(records, "alert", phase="final", center=host)) for host in ("early", "next", "last")
+    ] == [72, 72, 1]
+
+
+@pytest.mark.parametrize("lifetime", ["1d", "forever"])
+def test_edges_that_outlive_the_working_day_are_usual_at_night(lifetime):
+    records = play(Settings(preset="network", weighted=False, lifetime=lifetime), office_hours(10))
+    assert {window.score for window in of_type(records, "window")} == {None, 0}
+
+
+def test_weights_below_the_resolution_score_nothing():
+    records = play(NETWORK, [event._replace(weight=1e-16) for event in office_hours(8)])
+    assert of_type(records, "window")[-1].score == 0
 
 
 def test_short_windows_survive_restarts_in_mid_slot():
