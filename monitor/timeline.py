@@ -58,7 +58,6 @@ class Timeline:
             self._believe()
         if self._waiting or self._analysis.events:
             self._close_before(max(self._waiting, default=self._index) + 1)
-            self._clock = max(self._clock, self._start)
         self._emit(self._analysis.flush())
         return self._collect()
 

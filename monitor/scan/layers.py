@@ -60,11 +60,12 @@ class Maxima:
         vertices = (appearances >= min(ranks)).nonzero()[0]
         row_of = np.full(len(appearances), len(vertices))  # the others share a row to throw away
         row_of[vertices] = np.arange(len(vertices))
-        table = np.zeros((len(periods), len(vertices) + 1, self._columns), np.float32)
+        # Floats from 0 up are in the order of their bits, and only integer comparisons get vectorised.
+        table = np.zeros((len(periods), len(vertices) + 1, self._columns), np.int32)
         for place, layer in found:
-            _raise_rows(table[place], row_of, *layer)
+            _raise_rows(table[place], row_of, layer.vertices, layer.values.view(np.int32))
         _sort_largest_first(table.reshape(len(periods), -1), max(ranks))
-        return vertices, table[[rank - 1 for rank in ranks], :-1].astype(np.float64)
+        return vertices, table[[rank - 1 for rank in ranks], :-1].view(np.float32).astype(np.float64)
 
     def mark_in_use(self, in_use: Bools) -> None:
         for layer in self._layers.values():
@@ -92,16 +93,15 @@ class Maxima:
 
 
 @kernel
-def _raise_rows(table: Singles, row_of: Ints, vertices: Ids, values: Singles) -> None:
+def _raise_rows(table: Ids, row_of: Ints, vertices: Ids, values: Ids) -> None:
     for entry in range(len(vertices)):
         row = np.uint64(row_of[np.uint32(vertices[entry])])
         for column in range(values.shape[1]):
-            old, new = table[row, column], values[entry, column]
-            table[row, column] = old if old > new else new
+            table[row, column] = max(table[row, column], values[entry, column])
 
 
 @kernel
-def _sort_largest_first(table: Singles, count: int) -> None:
+def _sort_largest_first(table: Ids, count: int) -> None:
     """Brings each column's `count` largest values to its top, in order, and many columns at a time."""
     for first in range(0, table.shape[1], _BLOCK):
         for row in range(1, len(table)):
@@ -110,5 +110,4 @@ def _sort_largest_first(table: Singles, count: int) -> None:
                 upper = table[place, first : first + _BLOCK]
                 for column in range(len(upper)):
                     one, other = upper[column], lower[column]
-                    upper[column] = one if one > other else other
-                    lower[column] = one if one < other else other
+                    upper[column], lower[column] = max(one, other), min(one, other)

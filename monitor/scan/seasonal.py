@@ -145,7 +145,7 @@ class Seasonal(Scorer):
     def _outlook_for(self, scene: Scene) -> _Outlook:
         slot = self._rhythm.slot(scene.index, scene.start)
         if self._outlook is None or self._outlook.slot != slot:
-            self._outlook = self._look_ahead(slot, len(scene.names) + 1)
+            self._outlook = self._look_ahead(slot, len(scene.names) * 33 // 32 + 1)  # room for newcomers
         return self._outlook
 
     def _look_ahead(self, slot: int, vertex_count: int) -> _Outlook:
@@ -158,23 +158,32 @@ class Seasonal(Scorer):
         edge_weight, *largest = map(_median, self._windows[first:last, 1:].T)
         units = np.where(self._is_weighted, max(np.nan_to_num(edge_weight, nan=1), LOW_UNIT), 1)
 
+        vertices, level, median = self._usual_levels(slot, rank, seasons, weeks)
+        bursty, bursts = self._habitual_bursts(slot // self._rhythm.slots, rank)
         baselines = np.zeros((len(self.stats), 2, vertex_count))
-        level, spread = baselines[:, 0], baselines[:, 1]
-        same_slots = [slot - age * self._rhythm.slots for age in range(1, self._seasons + 1)]
-        middle = max(rank, math.ceil(seasons / 2))
-        vertices, (daily, median) = self._levels.largest(same_slots, self._rhythm.shifts, (rank, middle))
-        level[:, vertices] = daily.T
-        spread[:, vertices] -= median.T
-        if weeks:  # in the second week the first alone must do, or every weekly job would alert
-            vertices, (weekly,) = self._levels.largest(same_slots[6::7], self._rhythm.shifts, [min(weeks, 2)])
-            level[:, vertices] = np.maximum(level[:, vertices], weekly.T)
-        spread += level
-        spread += np.sqrt(level * units[:, None]) + units[:, None]
-        vertices, bursts = self._habitual_bursts(slot // self._rhythm.slots, rank)
-        spread[:, vertices] += bursts.T
+        baselines[:, 1] = units[:, None]
+        baselines[:, 0, vertices] = level.T
+        baselines[:, 1, vertices] = (level - median + np.sqrt(level * units) + units).T
+        baselines[:, 1, bursty] += bursts.T
         return _Outlook(
             slot, seasons, seasons >= SCORES_AFTER and elapsed >= 7, baselines, units, np.fmax(largest, 1)
         )
+
+    def _usual_levels(self, slot: int, rank: int, seasons: int, weeks: int) -> tuple[Ints, Floats, Floats]:
+        """The vertices that have any, their usual levels in this slot, and their medians."""
+        same_slots = [slot - age * self._rhythm.slots for age in range(1, self._seasons + 1)]
+        middle = max(rank, math.ceil(seasons / 2))
+        regulars, daily = self._levels.largest(same_slots, self._rhythm.shifts, (rank, middle))
+        if not weeks:
+            return regulars, daily[0], daily[1]
+        # In the second week the first alone must do, or every weekly job would alert.
+        others, (weekly,) = self._levels.largest(same_slots[6::7], self._rhythm.shifts, [min(weeks, 2)])
+        vertices = sorted_distinct(np.concatenate([regulars, others]))
+        both = np.zeros((2, len(vertices), len(self.stats)))
+        both[:, vertices.searchsorted(regulars)] = daily
+        rows = vertices.searchsorted(others)
+        both[0, rows] = np.maximum(both[0, rows], weekly)
+        return vertices, both[0], both[1]
 
     def _habitual_bursts(self, season: int, rank: int) -> tuple[Ints, Floats]:
         if self._habits is None or self._habits[0] != (season, rank):

@@ -1,5 +1,7 @@
 """The entry point. Commands import what they need when they run, so that `--help` is quick."""
 
+import atexit
+import gc
 import sys
 
 import click
@@ -45,6 +47,9 @@ for command in (
 
 
 def main() -> None:
+    # Importing and compiling make millions of lasting objects, which the collector would keep visiting.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         edgewatch()
     except (InputError, ServiceError) as error:

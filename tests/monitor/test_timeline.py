@@ -176,6 +176,13 @@ def test_ticks_move_event_time_by_the_idle_time_alone():
     assert monitor.status("default").event_time == parse_time(10)
 
 
+def test_a_flush_leaves_the_clock_alone_so_that_later_windows_close_on_time():
+    monitor = Monitor(brief())
+    monitor.update(batch(at(1)))
+    monitor.flush()
+    assert monitor.tick(15 * SECOND) + monitor.update(batch(at(17))) == []
+
+
 def test_a_flush_closes_the_window_once():
     monitor = Monitor(brief(grace="30s"))
     monitor.update(batch(at(3, 25)))
