@@ -25,12 +25,16 @@ if TYPE_CHECKING:
 @click.option(
     "--flush", is_flag=True, help="Then close the open windows; with no FILE, those of every graph."
 )
+@click.option(
+    "--release", is_flag=True, help="Stop waiting for sources that are no longer ingested; closes no window."
+)
 @click.option("--follow", is_flag=True, help="Keep sending one FILE as it grows, across rotation.")
 @with_options(broker=BrokerOptions, writing=WriteOptions, reading=ReadOptions)
 def send(
     *,
     files: tuple[str, ...],
     flush: bool,
+    release: bool,
     follow: bool,
     broker: BrokerOptions,
     writing: WriteOptions,
@@ -42,8 +46,8 @@ def send(
 
     if follow and len(files) != 1:
         raise InputError("--follow takes exactly one file")
-    if not files and not flush:
-        raise InputError("name a file to send, or give --flush")
+    if not (files or flush or release):
+        raise InputError("name a file to send, or give --flush or --release")
 
     def latest() -> int:
         return time.time_ns() // 1000 + parse_duration(writing.max_skew)
@@ -53,6 +57,8 @@ def send(
 
         announce_compiling()
     with connected(broker) as cluster, closing(Sender(cluster, writing)) as sender:
+        if release:
+            sender.release()
         if follow:
             _follow(sender, files[0], reading, latest)
         elif files:
@@ -60,7 +66,8 @@ def send(
         if flush:
             sender.flush(every_graph=not files)
         sender.confirm()
-        say(f"sent {sender.sent:,} events{' and a flush' if flush else ''} to {sender.topic}")
+        controls = (" and a release" if release else "") + (" and a flush" if flush else "")
+        say(f"sent {sender.sent:,} events{controls} to {sender.topic}")
 
 
 def _send_sorted(sender: "Sender", files: tuple[str, ...], reading: ReadOptions, latest: int) -> None:

@@ -6,7 +6,7 @@ No UTF-8 text starts with 0xFF. Anyone may write to the topic, so nothing here i
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
@@ -35,6 +35,7 @@ _COLUMN_TYPES = {
 }
 _MOST_EVENTS = 1 << 15
 _MOST_SOURCE_PARTITIONS = 10_000
+_CONTROL_BYTES, _ENTRY_BYTES = 100, 16  # beside the names of a control's graphs
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 Name = Annotated[str, msgspec.Meta(min_length=1)]
@@ -52,6 +53,7 @@ class Progress(msgspec.Struct, kw_only=True):
     idle: bool
     # The end offset of every source partition: who else there is, and who has a backlog.
     ends: dict[TopicName, Annotated[list[Count], msgspec.Meta(max_length=_MOST_SOURCE_PARTITIONS)]]
+    notice_every: Count | None = None  # microseconds between an idle partition's notices
 
     def unfinished(self) -> "Progress":
         """For a record that more events of the same fetch will follow."""
@@ -82,6 +84,10 @@ class Flush(_Header, kw_only=True, tag="flush"):
     graphs: list[str] | None = None  # None is all of the partition's
 
 
+class Release(_Header, kw_only=True, tag="release"):
+    """Ends the wait for the sources of `ingest`, and closes no window."""
+
+
 class Allow(_Header, kw_only=True, tag="allow"):
     patterns: Annotated[list[Annotated[str, msgspec.Meta(max_length=1024)]], msgspec.Meta(max_length=20_000)]
 
@@ -89,7 +95,7 @@ class Allow(_Header, kw_only=True, tag="allow"):
         AllowList(self.patterns)  # when decoding, msgspec reports the error as its own
 
 
-Control = Tick | Flush | Allow
+Control = Tick | Flush | Release | Allow
 
 
 class Packed(NamedTuple):
@@ -105,6 +111,21 @@ _decode_header = msgspec.json.Decoder(_Batch | Control).decode
 def seal(header: _Header, *body: bytes) -> bytes:
     text = msgspec.json.encode(header)
     return b"".join([_HEAD.pack(MAGIC, VERSION, len(text)), text, *body])
+
+
+def in_groups(graphs: Iterable[str], most_bytes: int) -> Iterator[list[str]]:
+    """Each group fits a tick or a flush of `most_bytes`."""
+    group: list[str] = []
+    size = _CONTROL_BYTES
+    for graph in graphs:
+        own = len(msgspec.json.encode(graph)) + _ENTRY_BYTES
+        if group and size + own > most_bytes:
+            yield group
+            group, size = [], _CONTROL_BYTES
+        group.append(graph)
+        size += own
+    if group:
+        yield group
 
 
 def pack(events: EdgeBatch, most_bytes: int, progress: Progress | None = None) -> Iterator[bytes]:

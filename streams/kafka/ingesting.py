@@ -4,11 +4,14 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 from kafka import TopicPartition
 
+from monitor.arrays import Ints
 from monitor.errors import InputError
 from monitor.events import EdgeBatch
 from monitor.state import State
+from monitor.times import DAY, SECOND
 from streams.kafka.cluster import Cluster
 from streams.kafka.envelopes import Progress
 from streams.kafka.group import Message
@@ -20,6 +23,7 @@ from streams.kafka.store import RunName
 from streams.kafka.topics import EDGES, StateTopics, edges_partitions, topic_name
 from streams.kafka.transactions import Outgoing
 from streams.kafka.worker_metrics import WorkerMetrics
+from streams.terminal import say
 
 _MOST_EVENTS_AHEAD = 200_000
 _NOTICE_SECONDS = 1.0
@@ -45,6 +49,11 @@ class Ingesting:
         for topic in self.topics:
             if topic not in existing:
                 raise InputError(f"there is no topic {topic} to ingest")
+            if self.rules.reading.format == "postfix" and existing[topic].partitions > 1:
+                say(
+                    f"warning: {topic} has several partitions, so it must be keyed by host; "
+                    "a Postfix to= line in another partition than its from= line gives no event"
+                )
 
     def _start_job(
         self, cluster: Cluster, partition: TopicPartition, state: State | None, _: object
@@ -63,6 +72,7 @@ class IngestJob:
         self._edges = topic_name(cluster, EDGES), edges_partitions(cluster)
         self._intake = Intake(partition, work.rules, saved.get("decoder"))
         self._time: int | None = saved.get("time")
+        self._last_times: list[int] = list(saved.get("last_times", ()))
         self._sent: deque[tuple[int, int]] = (
             deque()
         )  # the time and size of batches that others have not reached
@@ -70,7 +80,7 @@ class IngestJob:
         self._noticed: int | None = None
 
     def state(self) -> State:
-        return {"decoder": self._intake.state(), "time": self._time}
+        return {"decoder": self._intake.state(), "time": self._time, "last_times": list(self._last_times)}
 
     def process(self, messages: Sequence[Message]) -> list[Result]:
         if not messages:
@@ -80,11 +90,11 @@ class IngestJob:
             *as_records(self._intake.source, ((bad.position, bad) for bad in rejections))
         ]
         if len(events):
-            latest = int(events.time.max())
-            self._time = self._work.behind[self._partition] = (
-                latest if self._time is None else max(self._time, latest)
-            )
-            self._sent.append((self._time, len(events)))
+            if (reached := self._reached(events.time)) is not None:
+                self._time = self._work.behind[self._partition] = (
+                    reached if self._time is None else max(self._time, reached)
+                )
+                self._sent.append((self._time, len(events)))
             self._quiet, self._noticed = 0.0, None
             results += self._announce(events, messages[-1].offset + 1, idle=False)
         return results
@@ -123,6 +133,16 @@ class IngestJob:
     def close(self) -> None:
         self._work.behind.pop(self._partition, None)
 
+    def _reached(self, times: Ints) -> int | None:
+        """The latest time, unless its neighbours disown it: progress cannot be taken back."""
+        known = np.concatenate([np.array(self._last_times, np.int64), times])
+        # One message is many events with one time, and they do not vouch for each other.
+        self._last_times = known[np.diff(known, prepend=known[0] - 1) != 0][-3:].tolist()
+        if len(self._last_times) == 1:
+            return None
+        latest, median = int(times.max()), sorted(self._last_times)[-2]
+        return median if latest - median > DAY else latest
+
     def _announce(self, events: EdgeBatch, offset: int, *, idle: bool) -> list[Outgoing]:
         # Asked anew after each fetch: an idle partition that filled before it must not be left behind.
         found = self._cluster.end_offsets(self._cluster.partitions(self._work.topics))
@@ -131,6 +151,12 @@ class IngestJob:
             ends.setdefault(partition.topic, []).append(found[partition])
         topic, number = self._partition
         progress = Progress(
-            topic=topic, partition=number, offset=offset, time=self._time, idle=idle, ends=ends
+            topic=topic,
+            partition=number,
+            offset=offset,
+            time=self._time,
+            idle=idle,
+            ends=ends,
+            notice_every=round(max(self._work.idle_seconds, _NOTICE_SECONDS) * SECOND),
         )
         return list(route(events, *self._edges, progress))

@@ -13,15 +13,15 @@ from monitor.settings import Settings
 from monitor.state import State
 from streams.detector_process import DetectorProcess
 from streams.kafka.backlog import Backlog
-from streams.kafka.cluster import Cluster
-from streams.kafka.envelopes import Allow, Flush, Tick, seal
+from streams.kafka.cluster import CHUNK_BYTES, Cluster
+from streams.kafka.envelopes import Allow, Flush, Release, Tick, seal
 from streams.kafka.group import Message
 from streams.kafka.intake import Arrival, Intake, Rules, Step
 from streams.kafka.jobs import Duty, label
 from streams.kafka.options import RunOptions, seconds
 from streams.kafka.reorder import ReorderBuffer
 from streams.kafka.store import RunName
-from streams.kafka.ticks import IdleClock
+from streams.kafka.ticks import IdleClock, Notices
 from streams.kafka.topics import EDGES, StateTopics, edges_partitions, partition_of
 from streams.kafka.transactions import Outgoing
 from streams.kafka.worker_metrics import WorkerMetrics
@@ -63,6 +63,7 @@ class MonitorJob:
         self._intake = Intake(partition, work.rules, saved.get("decoder"))
         self._reorder = ReorderBuffer(work.options.max_held_events, saved.get("reorder"))
         self._clock = IdleClock(seconds(work.options.tick_after), saved.get("last_offsets"))
+        self._notices = Notices(saved.get("notices"))
         self._ingested: set[str] = set(saved.get("ingested", ()))  # graphs that the reorder buffer feeds
         self._graphs = set(self._monitor.graphs())
         self._unreported = set(self._graphs)
@@ -79,6 +80,7 @@ class MonitorJob:
             "decoder": self._intake.state(),
             "reorder": self._reorder.state(),
             "last_offsets": self._clock.state(),
+            "notices": self._notices.state(),
             "ingested": sorted(self._ingested),
             "backlog": self._backlog.state(),
         }
@@ -99,11 +101,13 @@ class MonitorJob:
         return self._backlog.owed()
 
     def rest(self, seconds: float, position: int) -> list[Outgoing]:
-        tick = self._clock.rest(seconds, position) if self._work.options.ticks else None
-        if tick is None:
+        if not self._work.options.ticks:
             return []
-        self._work.metrics.ticks.inc()
-        return [Outgoing(self._partition.topic, None, seal(tick), self._partition.partition)]
+        ticks = self._clock.rest(seconds, position, min(CHUNK_BYTES, self._work.rules.max_record_bytes))
+        self._work.metrics.ticks.inc(len(ticks))
+        return [
+            Outgoing(self._partition.topic, None, seal(tick), self._partition.partition) for tick in ticks
+        ]
 
     def is_ahead(self) -> bool:
         return False
@@ -137,6 +141,8 @@ class MonitorJob:
                 return self._tick(step)
             case Flush():
                 return self._flush(step)
+            case Release():
+                return self._release()
             case Allow():
                 self._monitor.allow(step.patterns)
                 return []
@@ -146,6 +152,7 @@ class MonitorJob:
     def _arrive(self, arrival: Arrival) -> list[Record]:
         events = arrival.events
         if arrival.progress:
+            self._notices.heard(arrival.progress)
             records = self._update_from_ingest(self._reorder.add(events, arrival.progress))
         else:
             records = self._update(events)
@@ -180,15 +187,23 @@ class MonitorJob:
     def _tick(self, tick: Tick) -> Iterator[Record]:
         watermark = self._reorder.watermark()
         for graph, idle in self._clock.still_idle(tick):
-            if graph in self._ingested and watermark is not None:  # a lagging source is no silence
-                idle = min(idle, watermark - self._monitor.status(graph).event_time)
+            if graph in self._ingested:  # a source that is down or lags is no silence
+                if self._notices.are_overdue(graph):
+                    continue
+                self._notices.count(graph, idle)
+                if watermark is not None:
+                    idle = min(idle, watermark - self._monitor.status(graph).event_time)
             if idle > 0:
                 self._unreported.add(graph)
                 yield from self._monitor.tick(idle, graph)
 
+    def _release(self) -> list[Record]:
+        self._notices.forget()
+        return self._update_from_ingest(self._reorder.flush())
+
     def _flush(self, flush: Flush) -> Iterator[Record]:
         if flush.graphs is None:
-            yield from self._update_from_ingest(self._reorder.flush())
+            yield from self._release()
         for graph in self._monitor.graphs():
             if flush.graphs is None or graph in flush.graphs:
                 self._unreported.add(graph)

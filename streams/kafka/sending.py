@@ -10,7 +10,7 @@ from monitor.errors import InputError
 from monitor.events import EdgeBatch
 from streams.errors import ServiceError
 from streams.kafka.cluster import CHUNK_BYTES, Cluster, abandon
-from streams.kafka.envelopes import Allow, Flush, seal, unseal
+from streams.kafka.envelopes import Allow, Flush, Release, in_groups, seal, unseal
 from streams.kafka.options import WriteOptions
 from streams.kafka.routing import route
 from streams.kafka.topics import EDGES, create_public_topics, edges_partitions, partition_of, topic_name
@@ -44,10 +44,16 @@ class Sender:
             own = sorted(
                 graph for graph in self._graphs if partition_of(graph, self._partitions) == partition
             )
-            if own or every_graph:
-                self._write(
-                    Outgoing(self.topic, None, seal(Flush(graphs=None if every_graph else own)), partition)
-                )
+            flushes = (
+                [Flush()] if every_graph else [Flush(graphs=group) for group in in_groups(own, CHUNK_BYTES)]
+            )
+            for flush in flushes:
+                self._write(Outgoing(self.topic, None, seal(flush), partition))
+
+    def release(self) -> None:
+        """Asks the workers to wait for no source of `ingest` until it is heard of again."""
+        for partition in range(self._partitions):
+            self._write(Outgoing(self.topic, None, seal(Release()), partition))
 
     def allow(self, patterns: Iterable[str]) -> None:
         """In the input, the list takes effect at the same event in every replay."""

@@ -1,10 +1,11 @@
 """Idle time: measured by the wall clock, but applied only from ticks in the input, so replays agree."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from monitor.state import State
 from monitor.times import SECOND
-from streams.kafka.envelopes import Tick
+from streams.kafka.envelopes import Progress, Tick, in_groups
 
 
 class IdleClock:
@@ -20,18 +21,54 @@ class IdleClock:
         self._last_offsets[graph] = offset
         self._idle.pop(graph, None)  # it starts again at the next rest
 
-    def rest(self, seconds: float, position: int) -> Tick | None:
-        """The tick to write, if one is due."""
+    def rest(self, seconds: float, position: int, most_bytes: int) -> list[Tick]:
+        """The ticks that are due, each for a record of at most `most_bytes`."""
         idle = self._idle = {graph: self._idle.get(graph, -seconds) + seconds for graph in self._last_offsets}
         if max(idle.values(), default=0) < self._tick_seconds:
-            return None
+            return []
         # Those nearly due come along, so that many quiet graphs come to share one tick.
         due = {graph: round(time * SECOND) for graph, time in idle.items() if time >= self._tick_seconds / 2}
         idle.update(dict.fromkeys(due, 0.0))
-        return Tick(after=position, idle=due)
+        return [
+            Tick(after=position, idle={graph: due[graph] for graph in group})
+            for group in in_groups(due, most_bytes)
+        ]
 
     def still_idle(self, tick: Tick) -> Iterator[tuple[str, int]]:
         """An event may land between the decision to tick and the tick itself."""
         for graph, idle in tick.idle.items():
             if self._last_offsets.get(graph, tick.after) < tick.after:
                 yield graph, idle
+
+
+class Notices:
+    """A running `ingest` repeats that it is idle. When it no longer does, it is down, and ticks must wait."""
+
+    def __init__(self, state: State | None) -> None:
+        saved = state or {"intervals": {}, "ticked": {}}
+        # By source topic: the time between its notices, and each graph's ticked time since the last.
+        self._intervals: dict[str, int] = dict(saved["intervals"])
+        self._ticked: dict[str, Counter[str]] = {
+            topic: Counter(own) for topic, own in saved["ticked"].items()
+        }
+
+    def state(self) -> State:
+        return {
+            "intervals": dict(self._intervals),
+            "ticked": {topic: dict(own) for topic, own in self._ticked.items()},
+        }
+
+    def heard(self, progress: Progress) -> None:
+        if progress.notice_every is not None:
+            self._intervals[progress.topic] = progress.notice_every
+            self._ticked[progress.topic] = Counter()
+
+    def are_overdue(self, graph: str) -> bool:
+        return any(self._ticked[topic][graph] > 2 * interval for topic, interval in self._intervals.items())
+
+    def count(self, graph: str, idle: int) -> None:
+        for ticked in self._ticked.values():
+            ticked[graph] += idle
+
+    def forget(self) -> None:
+        self._intervals, self._ticked = {}, {}

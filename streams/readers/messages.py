@@ -1,6 +1,7 @@
 """Decodes Kafka record values into events."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -19,8 +20,8 @@ from streams.readers.memory import Memory
 from streams.readers.options import ReadOptions
 from streams.readers.results import LINE_TOO_LONG, Decoded, Problem
 from streams.readers.rows import Fault, LineParser, Rows
-from streams.readers.text import BYTE_ORDER_MARK, without_list_marks
-from streams.readers.values.names import NameReader
+from streams.readers.text import BYTE_ORDER_MARK, Transcoder, without_list_marks
+from streams.readers.values.names import NameReader, Pseudonyms
 
 STATE_VERSION = 1
 
@@ -47,6 +48,12 @@ class MessageDecoder:
             raise InputError("the decoder's stored state was written by a newer version of edgewatch")
         state = state or {}
         self._options = options
+        self._naming = _naming(options)
+        for setting, saved in state.get("naming", {}).items():
+            if saved != self._naming[setting]:
+                raise InputError(
+                    f"{setting} has changed since the state was saved, which would rename its vertices"
+                )
         self._memory = Memory(state.get("memory"))
         names = NameReader(options)
         self._converter = Converter(options, names, may_learn=False)
@@ -65,6 +72,7 @@ class MessageDecoder:
         """What later records need of earlier ones: bounded, and fit for JSON."""
         return {
             "version": STATE_VERSION,
+            "naming": dict(self._naming),
             "memory": self._memory.state(),
             "times": self._converter.times.state(),
             **{syntax: parser.state() for syntax, parser in self._parsers.items()},
@@ -81,6 +89,8 @@ class MessageDecoder:
     ) -> Decoded:
         """`timestamps` are in milliseconds, and negative where a record has none. `max_skew` is in µs."""
         texts = [value or b"" for value in values]
+        if self._options.encoding:
+            texts = list(map(self._in_utf8, texts))
         positions = np.asarray(offsets, np.int64)
         arrivals = np.clip(np.asarray(timestamps, np.int64), -1, LATEST // 1000) * 1000
         sizes = np.fromiter(map(len, texts), np.int64, len(texts))
@@ -100,6 +110,11 @@ class MessageDecoder:
         rejections = [rejection for part in parts for rejection in part.rejections]
         rejections.sort(key=lambda rejection: (rejection.position, rejection.input, rejection.message))
         return Decoded(EdgeBatch.concatenate(batches) if batches else no_events(), rejections)
+
+    def _in_utf8(self, value: bytes) -> bytes:
+        with suppress(InputError):  # left as it is, it is rejected with its offset
+            return Transcoder(self._options.encoding).feed(value, is_last=True)
+        return value
 
     def _rows(self, values: list[bytes], sizes: Ints) -> list[tuple[Rows, Ints]]:
         """Rows numbered by line from 0, each with the record that every line came from."""
@@ -150,6 +165,16 @@ class MessageDecoder:
             faults += [Fault(record, problem, line) for line in lines if len(line) > longest]
             lines = [line for line in lines if len(line) <= longest]
         return lines
+
+
+def _naming(options: ReadOptions) -> dict[str, Any]:
+    """What decides the vertices' names. The key is known only by the pseudonym that it gives a fixed text."""
+    key = options.key()
+    return {
+        "--fold-domains": options.fold_domains,
+        "--fold-subnets": list(options.prefix_lengths() or ()),
+        "the pseudonym key": Pseudonyms(key).of("fingerprint") if key else "",
+    }
 
 
 def _is_one_json_value(value: bytes) -> bool:

@@ -3,6 +3,7 @@
 import gzip
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -33,6 +34,9 @@ def write_report(path: Path, history: History, sources: Sequence[str]) -> None:
     }
     html = document(gzip.compress(msgspec.json.encode(content), 6, mtime=0)).html
     try:
+        path.touch(0o600)  # it holds people's names
+        with suppress(PermissionError):  # an earlier report may be another user's
+            path.chmod(0o600)
         path.write_bytes(html)
     except OSError as error:
         raise ServiceError(f"cannot write {path}: {error.strerror}") from None
