@@ -87,7 +87,8 @@ class CorrelationGraphs:
     def summary(self) -> str:
         series, options = self._series, self._options
         return (
-            f"{len(series.names):,} series of {len(series.times):,} points give {len(self):,} graphs, "
+            f"{len(series.names):,} series of {len(series.times):,} points "
+            f"give {len(self):,} graph{'s' * (len(self) != 1)}, "
             f"each of |r| > {options.correlation_threshold:g} over {options.correlation_window:,} points"
         )
 

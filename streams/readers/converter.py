@@ -16,6 +16,7 @@ from streams.readers.results import FUTURE, NAME_TOO_LONG, TOO_MANY_RECIPIENTS, 
 from streams.readers.rows import Fault, Rows
 from streams.readers.values.addresses import tidy
 from streams.readers.values.instants import TimeReader
+from streams.readers.values.joining import joined_times
 from streams.readers.values.names import Named, NameReader
 from streams.readers.values.numbers import NumberReader
 
@@ -28,18 +29,7 @@ def no_events() -> EdgeBatch:
 
 
 def time_cells(rows: Rows) -> Cells:
-    """Each row's time, with its time of day if that is in a field of its own."""
-    if "time" not in rows.cells:
-        return Cells.of([b""] * len(rows))
-    if "clock" not in rows.cells:
-        return rows.cells["time"]
-    pairs = zip(rows.cells["time"].values(), rows.cells["clock"].values(), strict=True)
-    # Beside a date there may be a whole timestamp instead of a time of day.
-    return Cells.of([clock if _is_whole(clock) else (day + b" " + clock).strip() for day, clock in pairs])
-
-
-def _is_whole(time: bytes) -> bool:
-    return time[:7].isdigit() or time[4:5] == b"-" or b"/" in time
+    return joined_times(rows.cells) if "time" in rows.cells else Cells.of([b""] * len(rows))
 
 
 @dataclass
@@ -152,7 +142,7 @@ class Converter:
         if "weight" not in rows.cells:
             return None
         layout, cells = rows.layout, rows.cells["weight"]
-        counts_traffic = layout.has_flows and (layout.rule is None or self._options.weight != "connections")
+        counts_traffic = self._options.weight != "connections" or (layout.has_flows and layout.rule is None)
         if not counts_traffic and not cells.lengths().any():
             return None
         weights = self._numbers.read(cells, layout, empty=0.0 if counts_traffic else 1.0)

@@ -36,6 +36,7 @@ class Context:
 
     options: ReadOptions
     needs_time: bool = True
+    needs_weight: bool = True
     memory: Memory = field(default_factory=Memory)
     threads: mailboxes.Threads = field(default_factory=mailboxes.Threads)
 
@@ -51,6 +52,7 @@ class Opened:
     unit: str = "line"  # what its positions count
     code_page: Transcoder | None = None
     titles: int = 0  # lines above the header that are neither blank nor comments
+    remarks: list[str] = field(default_factory=list)
     replies: list[Rows] = field(default_factory=list)  # filled as `rows` are read; the caller empties it
 
 
@@ -87,6 +89,10 @@ def open_source(source: Source, context: Context) -> Opened:
         first = next(blocks, (b"\n", 1))  # an endless line is refused here, before anything tries to read it
         title = "JSON" if opened.unit == "record" else json_lines.TITLE
         parser, skipped = choose_parser(head, context, title)
+        if isinstance(parser, DelimitedParser) and parser.may_have_read_header_as_row():
+            opened.remarks.append(
+                "its first line is read as an edge; if it is a header, give --columns src=NAME,dst=NAME"
+            )
         above = head.split(b"\n", skipped)[: max(0, skipped - 1)]
         opened.titles = sum(
             bool(line.strip(b" \t,;")) and not line.startswith((b"#", b"%")) for line in above

@@ -146,6 +146,8 @@ class Reading:
                     self._replies.append((file.source, opened.replies.pop(0)))
                 self._on_progress(min(sources.bytes_read, sources.total_bytes or 2**63), sources.total_bytes)
         self._tally.add_file(source.name)
+        for remark in opened.remarks:
+            self._tally.remark(f"{source.name}: {remark}")
         self._tally.passed_over += Counter({"above the header": opened.titles})
         if opened.code_page and (guess := opened.code_page.guess) and not is_message:
             self._tally.remark(
@@ -167,6 +169,9 @@ class Reading:
             times.study(time_cells(rows), rows.layout)
         else:
             rows.cells.pop("time", None)
+        weight_selects_rows = rows.layout.minus_one_deletes or self._context.options.weight != "connections"
+        if not self._context.needs_weight and not weight_selects_rows:
+            rows.cells.pop("weight", None)
         if not times.is_settled:
             file.waiting.append(rows)
             return

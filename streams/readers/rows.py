@@ -12,6 +12,9 @@ from streams.readers.cells import Cells, encoded, list_cell
 from streams.readers.memory import Memory
 from streams.readers.results import Problem
 
+# Roles that complete a time, which is then only a year or a date.
+TIME_PARTS = ("month", "day", "clock", "hour", "minute", "second")
+
 
 class Event(NamedTuple):
     """One row's event, as text."""

@@ -16,7 +16,7 @@ from monitor.series.table import Series
 from monitor.times import format_time
 from streams.readers.options import ReadOptions
 from streams.readers.results import Problem
-from streams.readers.tables import Table, read_table
+from streams.readers.tables import VERTEX_COLUMNS, Table, read_table
 from streams.readers.values.names import NameReader
 
 _DEFAULTS = ReadOptions()
@@ -57,17 +57,17 @@ def read_edge_series(
 def read_phases(path: str | Path, options: ReadOptions = _DEFAULTS) -> dict[str, str]:
     """A table of `time` and `phase`."""
     table = read_table(path, options)
-    clock, times, order = _timed_rows(table)
+    others, times, order = _timed_rows(table)
     column = table.find("phase", "label", "class", "state")
-    if column is None and len(table.header) != 2:
+    if column is None and len(others) != 1:
         raise InputError(f"{table.name}: it needs the columns time and phase")
-    phases = table.texts(1 - clock if column is None else column)
+    phases = table.texts(others[0] if column is None else column)
     return {format_time(time): phases[row] for time, row in zip(times.tolist(), order.tolist(), strict=True)}
 
 
 def read_seeds(path: str | Path, options: ReadOptions = _DEFAULTS) -> tuple[str, ...]:
     table = read_table(path, options)
-    column = table.find("vertex", "seed", "name")
+    column = table.find(*VERTEX_COLUMNS)
     if column is None:
         raise InputError(f"{table.name}: it needs a header, with a column called vertex")
     return tuple(table.vertices(column))
@@ -84,9 +84,7 @@ def read_correlation_graphs(
 
 
 def _series_in(table: Table, names: Sequence[str]) -> Series:
-    clock, times, order = _timed_rows(table)
-    has_row_numbers = clock == 1 and table.header[0] == "column 1"  # unnamed, as pandas and R write them
-    columns = [column for column in range(has_row_numbers, len(names)) if column != clock]
+    columns, times, order = _timed_rows(table)
     if not columns:
         raise InputError(f"{table.name}: it has times, but no column of values")
     name, uses = Counter(names[column] for column in columns).most_common(1)[0]
@@ -103,15 +101,22 @@ def _series_in(table: Table, names: Sequence[str]) -> Series:
     return Series([names[column] for column in columns], times, values)
 
 
-def _timed_rows(table: Table) -> tuple[int, Ints, Ints]:
-    """The column of times, the times in order, and the row of each."""
-    clock = table.find("time") or 0
-    if table.header[clock][0].isdigit():
+def _timed_rows(table: Table) -> tuple[list[int], Ints, Ints]:
+    """The columns of values, the times in order, and the row of each."""
+    column = table.find("time", "timestamp", "datetime", "date") or 0
+    date, clock = table.find("date"), table.find("time")
+    if date is None or clock is None:
+        clock = None
+    else:
+        column = date
+    has_row_numbers = column > 0 and table.header[0] == "column 1"  # unnamed, as pandas and R write them
+    if table.header[column][0].isdigit():
         raise InputError(f"{table.name}: it needs a header, whose first column is time")
     if not len(table):
         raise InputError(f"{table.name}: it has a header, but no rows")
-    times = table.times(clock)
+    times = table.times(column, clock)
     order = np.argsort(times, kind="stable")
     for at in np.flatnonzero(np.diff(times[order]) == 0)[:1].tolist():
         raise InputError(f"{table.where(order[at + 1])}: its time is that of {table.where(order[at])}")
-    return clock, times[order], order
+    others = [at for at in range(has_row_numbers, len(table.header)) if at not in (column, clock)]
+    return others, times[order], order

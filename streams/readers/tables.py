@@ -25,9 +25,12 @@ from streams.readers.sources import Sources
 from streams.readers.text import Transcoder, line_blocks
 from streams.readers.values.addresses import tidy
 from streams.readers.values.instants import TimeReader
+from streams.readers.values.joining import joined_times
 from streams.readers.values.names import NameReader
 from streams.readers.values.numbers import NumberReader
 from streams.readers.words import PADDING, padded
+
+VERTEX_COLUMNS = ("vertex", "seed", "name")
 
 _LARGEST = 2**31 - 2**20
 _SAMPLED_LINES = 30
@@ -112,13 +115,13 @@ class Table:
                 raise self._error(row, column, "is not a number" if text else "is empty")
         return numbers
 
-    def times(self, column: int) -> Ints:
+    def times(self, column: int, clock: int | None = None) -> Ints:
         """Microseconds since the epoch. A column of years, such as 1929, gives each year's start."""
-        cells = self._columns[column]
+        places = {"time": column} | ({} if clock is None else {"clock": clock})
+        cells = joined_times({role: self._columns[place] for role, place in places.items()})
         has_years = all(len(text) == 4 and "1600" <= text < "2200" for text in cells.texts())
-        layout = Layout(
-            "table", {"time": "year" if has_years else self.header[column]}, separator=self._separator
-        )
+        fields = {"time": "year"} if has_years else {role: self.header[at] for role, at in places.items()}
+        layout = Layout("table", fields, separator=self._separator)
         reader = TimeReader(self._options)
         with self._blaming():
             reader.study(cells, layout)
@@ -190,9 +193,13 @@ def read_table(path: str | Path, options: ReadOptions = _DEFAULTS) -> Table:
     return Table(sources.current, names, columns, parts.lines[rows], separator, options)
 
 
-def open_edge_list(path: str | Path, options: ReadOptions = _DEFAULTS) -> EventLog:
+def open_edge_list(
+    path: str | Path, options: ReadOptions = _DEFAULTS, *, needs_weight: bool = True
+) -> EventLog:
     """Edges in any format that events come in, in file order and all at time 0. A bad row is an error."""
-    return Reading(Context(replace(options, strict=True), needs_time=False)).read([path])
+    return Reading(Context(replace(options, strict=True), needs_time=False, needs_weight=needs_weight)).read(
+        [path]
+    )
 
 
 def read_edge_list(path: str | Path, options: ReadOptions = _DEFAULTS) -> EdgeBatch:
@@ -214,7 +221,8 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
         return usual > 1, widths.count(usual) - (separator == " ") * len(body), separator != ","
 
     separator = max(SEPARATORS, key=fit)
-    separator = separator if fit(separator)[0] else ","
+    is_one_column = separator == " " and simplified(body[0]) in VERTEX_COLUMNS  # of names with spaces
+    separator = separator if fit(separator)[0] and not is_one_column else ","
     cells = [fields_of(line, separator) if line in body else [] for line in lines]
     filled = [sum(map(bool, row)) for row in cells]
     usual = max(filter(None, reversed(filled)), key=filled.count, default=0)

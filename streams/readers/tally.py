@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from monitor.times import format_time
 from streams.readers.options import ROLES
 from streams.readers.results import Decoded, Rejection
-from streams.readers.rows import Layout, Rows
+from streams.readers.rows import TIME_PARTS, Layout, Rows
 
 _SHOWN = 10
 _OPTIONAL = frozenset(ROLES) - {"time", "src", "dst"}
@@ -22,7 +22,7 @@ def unfilled(rows: Rows, roles: frozenset[str] = _OPTIONAL) -> frozenset[str]:
 
 def describe(layout: Layout, absent: frozenset[str] = frozenset()) -> str:
     fields = dict(layout.fields)
-    for role, companion in (("time", "clock"), ("weight", "weight_back")):
+    for role, companion in (*(("time", part) for part in TIME_PARTS), ("weight", "weight_back")):
         if role in fields and companion in fields:
             fields[role] += "+" + fields.pop(companion)
     shown = [

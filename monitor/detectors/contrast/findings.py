@@ -61,11 +61,12 @@ def study_findings(
     yield from _communities(study, seeds, contrasts, options, report)
 
     ensemble = study.train(seeds, contrasts, study.everything).ensemble
+    count = len(ensemble.classifiers)
     finding = EnsembleFinding(
         **report.fields("ensemble", 1, ()),
-        summary=f"{len(ensemble.classifiers):,} classifiers from {len(study.labels):,} periods.",
+        summary=f"{count:,} classifier{'s' * (count != 1)} from {len(study.labels):,} periods.",
         communities={name: int(np.sum(contrasts.phase == phase)) for phase, name in enumerate(study.phases)},
-        classifiers=len(ensemble.classifiers),
+        classifiers=count,
         ensemble=ensemble,
     )
     try:

@@ -25,7 +25,8 @@ class Phases:
     """A table of phases by time.
 
     If its rows are usually at most a window apart, each labels just its own window. Otherwise they mark
-    changes, and each holds until the next.
+    changes, and each holds until the next. Rows about a window apart go to the window whose start is nearest,
+    so that a local midnight labels its own day.
     """
 
     def __init__(self, phase_by_time: Mapping[Any, Any]) -> None:
@@ -38,8 +39,8 @@ class Phases:
 
     def of(self, start: int, end: int) -> str | None:
         """The phase of a window: that of its first row, or else the one that still holds."""
-        row = int(np.searchsorted(self._times, start))
-        if row < len(self._times) and self._times[row] < end:
+        row, stop = self._rows_of(start, end)
+        if row < stop:
             return self._phases[row]
         return self._phases[row - 1] if row and self._marks_changes(end - start) else None
 
@@ -50,9 +51,8 @@ class Phases:
             ends = [*times[1:], times[-1] + int(np.diff(times).max(initial=1))]
             found = list(map(Period, times, ends, self._phases))
         else:
-            until = (
-                last if self._marks_changes(calendar.start(1) - calendar.start(0)) else min(last, times[-1])
-            )
+            window = calendar.start(1) - calendar.start(0)
+            until = last if self._marks_changes(window) else min(last, times[-1] + self._lead(window))
             found = windows(calendar, max(first, times[0]), until)
             found = [Period(start, end, self.of(start, end)) for start, end, _ in found]
         labelled = [
@@ -67,8 +67,17 @@ class Phases:
 
     def mixed(self, periods: list[Period]) -> int:
         """How many of these hold a change of phase."""
-        rows = np.searchsorted(self._times, [period[:2] for period in periods]).tolist()
+        rows = (self._rows_of(start, end) for start, end, _ in periods)
         return sum(len(set(self._phases[first:stop])) > 1 for first, stop in rows)
+
+    def _rows_of(self, start: int, end: int) -> tuple[int, int]:
+        lead = self._lead(end - start)
+        first, stop = np.searchsorted(self._times, [start - lead, end - lead]).tolist()
+        return first, stop
+
+    def _lead(self, window: int) -> int:
+        """How long before its window a row may lie. One in the very middle of a window stays in it."""
+        return (window - 1) // 2 if 0.8 * window <= self._gap <= 1.2 * window else 0
 
     def _marks_changes(self, window: int) -> bool:
         return self._gap > 1.2 * window  # months differ in length

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Floats, Ints
 from monitor.detectors.common.report import Report
 from monitor.detectors.runner import search
 from monitor.detectors.trends.detector import edge_ends
@@ -105,6 +105,14 @@ def _transformed(series: Series, options: TrendOptions) -> Floats:
             time = format_time(int(series.times[point]))
             raise InputError(f"{need}, but {series.names[row]!r:.80} is {values[row, point]:g} at {time}")
     if options.shares:
-        totals = np.nansum(values, axis=0)
+        totals = np.nansum([_bridged(row, series.times) for row in values], axis=0)
         values = values / np.where(totals > 0, totals, np.nan)
     return np.log(values) if options.log else values
+
+
+def _bridged(values: Floats, times: Ints) -> Floats:
+    """Gaps filled from their neighbours, so that a missing value does not raise the others' shares."""
+    is_known = ~np.isnan(values)
+    if is_known.all() or not is_known.any():
+        return values
+    return np.where(is_known, values, np.interp(times, times[is_known], values[is_known]))

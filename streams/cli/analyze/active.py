@@ -47,9 +47,11 @@ def active(
 
     directed = direction == "both"
     if memory_mb:
-        batches = edge_batches(edges, replace(reading, sort_memory_mb=memory_mb // 4 + 1))
+        batches = edge_batches(edges, replace(reading, sort_memory_mb=memory_mb // 4 + 1), needs_weight=False)
         graph, names = mapped_graph(batches, directed=directed, memory=memory_mb * 2**19, folder=scratch)
         findings = communities_of(graph, names, options)
     else:
-        findings = active_communities(read_edges(edges, reading), directed=directed, **vars(options))
+        findings = active_communities(
+            read_edges(edges, reading, needs_weight=False), directed=directed, **vars(options)
+        )
     printer.show(findings, "the graph has no edges")

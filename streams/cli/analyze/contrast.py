@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from monitor.detectors.contrast.options import USUAL_TOP, ContrastOptions
+from monitor.detectors.contrast.options import ALL_SEEDS, CART_SEEDS, USUAL_TOP, ContrastOptions
 from monitor.errors import InputError
 from streams.cli.analyze.shared import Printer, analysis_options, describe
 from streams.cli.options import configured
@@ -76,6 +76,8 @@ def contrast(
 
     if seeds_file:
         options = replace(options, seeds=read_seeds(seeds_file, reading))
+    elif options.seeds not in (ALL_SEEDS, CART_SEEDS):
+        options = replace(options, seeds=_as_in_events(options.seeds, reading))
     periods, graph, options = source.to_learn(options)
     shown = options if printer.as_json else replace(options, top=options.top or USUAL_TOP)
     findings = contrasts_of(periods, shown, graph)
@@ -89,6 +91,21 @@ def contrast(
         if trained is None or not trained.classifiers:
             raise InputError(f"there is no classifier to save, so {save} was not written")
         save_ensemble(save, trained.ensemble)
+
+
+def _as_in_events(seeds: tuple[str, ...], reading: ReadOptions) -> tuple[str, ...]:
+    from streams.readers.cells import encoded
+    from streams.readers.results import Problem
+    from streams.readers.values.names import NameReader
+
+    reader = NameReader(reading)
+    names: list[str] = []
+    for seed in seeds:
+        found = reader.names_of(encoded(seed))
+        if isinstance(found, Problem):
+            raise InputError(f"--seeds: a name {found.message}")
+        names += found
+    return tuple(dict.fromkeys(names))
 
 
 def _say_what_is_left(total: int, findings: list["Finding"]) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from monitor.calendar import parse_months
 from monitor.detectors.contrast.api import labelled_series
 from monitor.detectors.contrast.model import Ensemble, Recipe
 from monitor.detectors.contrast.options import ALL_SEEDS, CART_SEEDS, ContrastOptions
@@ -16,6 +17,7 @@ from monitor.events import EdgeBatch
 from monitor.series.options import FEWEST_POINTS
 from monitor.series.table import Series, a_few
 from monitor.settings import Settings
+from monitor.times import parse_duration
 from streams.readers.files import read_events
 from streams.readers.options import ReadOptions
 from streams.readers.series import read_phases, read_series
@@ -57,7 +59,7 @@ class Source:
         recipe = ensemble.recipe
         if (recipe.source == "series") != bool(self.series):
             raise InputError(f"the ensemble was trained on {recipe.source}, and needs the same to predict")
-        if recipe.window and self.window not in ("", recipe.window):
+        if recipe.window and self.window and _length(self.window) != _length(recipe.window):
             raise InputError(f"the ensemble was trained with --window {recipe.window}")
         own = (
             replace(self, window=recipe.window, origin=recipe.origin, phases=None) if recipe.window else self
@@ -107,3 +109,8 @@ class Source:
         if mixed := phases.mixed(spans):
             say(f"the phase changes within {mixed:,} windows, which take their first; see --origin")
         return spans
+
+
+def _length(window: str) -> tuple[int, int]:
+    months = parse_months(window)
+    return months, 0 if months else parse_duration(window)

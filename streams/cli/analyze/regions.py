@@ -46,7 +46,7 @@ def regions(
         data = (
             {kind: table.labels()} if kind == "labels" else {kind: table.numbers(), "columns": table.columns}
         )
-    graph = read_edges(edges, reading)
+    graph = read_edges(edges, reading, needs_weight=options.weighted)
     if unlinked := table.count_unlinked(graph):
         say(f"{path}: no edge names {unlinked:,} of its {len(table.vertices):,} vertices; they stand alone")
     chosen = {name: value for name, value in vars(options).items() if name not in STREAM_ONLY}

@@ -98,21 +98,21 @@ def analysis_options(detector: str, without: Collection[str] = ()) -> Callable[[
     return decorate
 
 
-def read_edges(path: str, reading: ReadOptions) -> "EdgeBatch":
+def read_edges(path: str, reading: ReadOptions, *, needs_weight: bool = True) -> "EdgeBatch":
     """Says what was read, and what had to be assumed. `snapshot_of` makes a graph of it."""
     from monitor.events import EdgeBatch
     from streams.readers.converter import no_events
 
-    batches = list(edge_batches(path, reading))
+    batches = list(edge_batches(path, reading, needs_weight=needs_weight))
     return EdgeBatch.concatenate(batches) if batches else no_events()
 
 
-def edge_batches(path: str, reading: ReadOptions) -> Iterable["EdgeBatch"]:
+def edge_batches(path: str, reading: ReadOptions, *, needs_weight: bool = True) -> Iterable["EdgeBatch"]:
     from monitor.arrays import sorted_distinct
     from streams.readers.tables import open_edge_list
 
     graphs: set[str] = set()
-    with open_edge_list(path, reading) as log:
+    with open_edge_list(path, reading, needs_weight=needs_weight) as log:
         for line in log.warnings():
             say(line)
         for batch in log:

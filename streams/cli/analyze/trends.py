@@ -33,7 +33,7 @@ def trends(*, edges: str, series: str, options: TrendOptions, reading: ReadOptio
     from monitor.series.table import a_few
     from streams.readers.series import read_edge_series, read_series
 
-    graph = snapshot_of(read_edges(edges, reading), directed=False)
+    graph = snapshot_of(read_edges(edges, reading, needs_weight=False), directed=False)
     vertices = set(graph.names)
     if options.on == "edges":
         table, pairs = read_edge_series(series, vertices, reading)

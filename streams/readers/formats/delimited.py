@@ -10,7 +10,16 @@ import numpy as np
 from monitor.arrays import Ints
 from monitor.errors import InputError
 from streams.readers.formats import splitting
-from streams.readers.formats.headers import COMMENT_MARKS, Header, fields_of, implied_header, named_header
+from streams.readers.formats.headers import (
+    CLOCK,
+    COMMENT_MARKS,
+    Header,
+    fields_of,
+    implied_header,
+    is_comment,
+    is_datum,
+    named_header,
+)
 from streams.readers.formats.splitting import Split
 from streams.readers.options import ReadOptions
 from streams.readers.results import Problem
@@ -58,6 +67,12 @@ class DelimitedParser:
             names = tuple(_blanked(value) for value in fields_of(line, layout.separator))
         return [list(names), layout.separator, is_data]
 
+    def may_have_read_header_as_row(self) -> bool:
+        header = self._header
+        if header is None or not header.is_data:
+            return False
+        return not any(map(is_datum, fields_of(header.line, header.layout.separator)))
+
     def parse(self, block: bytes, first_line: int) -> Iterator[Rows]:
         quoting = splitting.QUOTES_IN_A_LINE if self._whole_lines else splitting.QUOTES_ACROSS_BLOCKS
         return self._parse(block, self._next_line if self._unfinished else first_line, quoting)
@@ -92,10 +107,14 @@ class DelimitedParser:
             )
             cells = {role: parts.column(wanted.index(column)) for role, column in columns.items()}
             rows = Rows(header.layout, cells, parts.lines, parts.column(-1))
+            ends_in_total = _ends_in_total(rows)
             rows, last = self._without_odd_rows(rows, parts, header)
             yield rows
             if last is None:
-                self._unfinished, self._next_line = data[parts.stop : end].tobytes(), parts.next_line
+                stop, self._next_line = parts.stop, parts.next_line
+                if ends_in_total and quoting == splitting.QUOTES_ACROSS_BLOCKS:  # an edge, if more follow
+                    stop, self._next_line = int(parts.column(-1).starts[-1]), int(parts.lines[-1])
+                self._unfinished = data[stop:end].tobytes()
                 return
             at, line = int(parts.ends[-1, last]) + 1, int(parts.lines[last]) + 1
 
@@ -135,7 +154,9 @@ class DelimitedParser:
                 self._header = new
                 keep[row:] = False
                 return rows.take(keep), row
-            if text.startswith(COMMENT_MARKS) or TRAILER.fullmatch(text):
+            if is_comment(
+                text, header.layout, has_width_of_row=width == len(header.names)
+            ) or TRAILER.fullmatch(text):
                 continue
             if header.layout.title == "nfdump" and _NFDUMP_TOTALS.search(text):
                 continue
@@ -157,6 +178,8 @@ def _odd_rows(rows: Rows, parts: Split, width: int) -> Ints:
     """Rows of the wrong width, or whose time has no digit near its start."""
     is_odd = parts.widths != width
     if "time" not in rows.cells:
+        is_odd[_repeated_headers(rows)] = True
+        is_odd[-1:] |= _ends_in_total(rows)
         return np.flatnonzero(is_odd | np.isin(parts.data[rows.raw.starts], list(b"#%")))
     times = rows.cells["time"]
     if rows.layout.title == "nfdump":  # a spreadsheet pads the trailer to the width of a row
@@ -170,14 +193,32 @@ def _odd_rows(rows: Rows, parts: Split, width: int) -> Ints:
     return np.flatnonzero(is_odd)
 
 
+def _ends_in_total(rows: Rows) -> bool:
+    """Without a time to tell them apart, only its place at the end tells a total from an edge."""
+    if "time" in rows.cells or not len(rows):
+        return False
+    return bool(TRAILER.fullmatch(rows.raw[len(rows) - 1].decode(errors="replace").strip()))
+
+
+def _repeated_headers(rows: Rows) -> Ints:
+    """Rows whose dst is the name of its column, unless that is a letter, which may well be a vertex."""
+    name, cells = rows.layout.fields["dst"].encode(), rows.cells["dst"]
+    found = np.flatnonzero((cells.lengths() == len(name)) & (len(name) > 1))
+    for shift, byte in enumerate(name):
+        found = found[cells.data[cells.starts[found] + shift] == byte]
+    return found
+
+
 def _may_be_header(line: str) -> bool:
     """A quick test that spares most bad rows the full one."""
-    is_comment = line.startswith(COMMENT_MARKS) and not line.lower().startswith("#fields")
-    return not is_comment and not re.search(r"\d{3}|\d[.:]\d", line)
+    is_marked = line.startswith(COMMENT_MARKS) and not line.lower().startswith("#fields")
+    return not is_marked and not re.search(r"\d{3}|\d[.:]\d", line)
 
 
 def _blanked(value: str) -> str:
     """A stand-in that is recognised as the same kind of value."""
     if value in ("OK", "NODATA", "SKIPDATA") or re.match(r"\d+[-/.]\d+[-/.]\d+($|[^.\d])", value):
         return value
-    return re.sub(r"\d", "1", value) if re.fullmatch(r"[\d.+-]+", value) else "eni-x"
+    return (
+        re.sub(r"\d", "1", value) if re.fullmatch(r"[\d.+-]+", value) or CLOCK.fullmatch(value) else "eni-x"
+    )

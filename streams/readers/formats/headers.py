@@ -10,6 +10,7 @@ from streams.readers.formats import rules
 from streams.readers.formats.layouts import UnknownLayoutError, recognise
 from streams.readers.options import ReadOptions
 from streams.readers.rows import Layout
+from streams.readers.values.addresses import is_address
 from streams.readers.values.spellings import spelled
 
 SEPARATORS = (",", "\t", ";", "|", " ")
@@ -18,6 +19,7 @@ COMMENT_MARKS = ("#", "%")
 _FIELDS_PREFIX = re.compile(r"#fields:?\s|[#%]\s*", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?\d+(?:\.\d*)?(?:e[+-]?\d+)?", re.IGNORECASE)
 _UNIX_TIME = re.compile(r"\d{9,}(?:\.\d*)?")
+CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:Z|[+-]\d\d:?\d\d| ?[AP]M)?", re.IGNORECASE)
 _VPC_ROW = re.compile(r"(\S+Z )?\d+ \w+ eni-\w+(?: \S+){10} (?:OK|NODATA|SKIPDATA)")
 _VPC_FIELDS = (
     "version", "account-id", "interface-id", "srcaddr", "dstaddr", "srcport", "dstport", "protocol",
@@ -47,6 +49,11 @@ def fields_of(line: str, separator: str) -> list[str]:
         return [name.strip() for name in line.split(separator)]
 
 
+def is_comment(line: str, layout: Layout, *, has_width_of_row: bool) -> bool:
+    """A row too may start with a mark, as the channel #general does."""
+    return line.startswith(COMMENT_MARKS) and (not has_width_of_row or layout.is_log or line[1:2] == " ")
+
+
 def find_header(lines: Sequence[str], options: ReadOptions, *, needs_time: bool = True) -> tuple[int, Header]:
     """The header among a file's first lines, and how many lines come before it."""
     complaints = []
@@ -61,13 +68,27 @@ def find_header(lines: Sequence[str], options: ReadOptions, *, needs_time: bool 
         if not _is_remark(line) and _starts_rows(lines[number : number + 5]):
             try:
                 if not _has_unknown_header(lines[:number], line, options):
-                    return number, implied_header(line, options, lines[:number], needs_time=needs_time)
+                    header = implied_header(line, options, lines[:number], needs_time=needs_time)
+                    return _first_row(lines, number, header), header
             except UnknownLayoutError as error:
                 about_rows = error if all(map(_is_remark, lines[:number])) else about_rows
     if not complaints:
         raise UnknownLayoutError("it has no rows")
     likeliest = max(range(min(len(lines), 20)), key=lambda number: _wordiness(lines[number]))
     raise about_rows if about_rows and _wordiness(lines[likeliest]) < 3 else complaints[likeliest]
+
+
+def _first_row(lines: Sequence[str], number: int, header: Header) -> int:
+    """Steps back from the row at `number` over those that were taken for comments."""
+
+    def kinds(line: str) -> list[bool]:
+        return list(map(is_value, fields_of(line, header.layout.separator)))
+
+    while number and (above := lines[number - 1]).startswith(COMMENT_MARKS):
+        if is_comment(above, header.layout, has_width_of_row=kinds(above) == kinds(header.line)):
+            break
+        number -= 1
+    return number
 
 
 def named_header(line: str, options: ReadOptions, *, needs_time: bool = True) -> Header:
@@ -78,7 +99,7 @@ def named_header(line: str, options: ReadOptions, *, needs_time: bool = True) ->
     for separator in _likely_separators(text):
         names = _numbered(fields_of(text, separator))
         try:
-            if any(map(is_value, names)) and sum(map(is_value, names)) * 4 > len(names) - 2:
+            if any(map(is_datum, names)) and sum(map(is_datum, names)) * 4 > len(names) - 2:
                 raise UnknownLayoutError(_NO_HEADER)
             layout = recognise(names, options, _TITLES.get(separator, "CSV"), needs_time=needs_time)
             is_by_number = (
@@ -87,7 +108,7 @@ def named_header(line: str, options: ReadOptions, *, needs_time: bool = True) ->
             is_known = layout.is_log or layout.rule
             if (prefix or separator == " ") and not is_known and (is_by_number or len(names) > 6):
                 raise UnknownLayoutError(_NO_HEADER)
-            if is_by_number and any(map(is_value, names)):
+            if is_by_number and any(map(is_datum, names)):
                 raise UnknownLayoutError(_NO_HEADER)
             if is_by_number and not needs_time:
                 recognise(names, replace(options, columns=()), "", needs_time=False)
@@ -139,6 +160,16 @@ def implied_header(
 
 
 def _roles_by_place(values: list[str], needs_time: bool, is_konect: bool) -> dict[str, str]:
+    for at in range(1, len(values)):
+        if CLOCK.fullmatch(values[at]) and _is_date(values[at - 1]):
+            goes_on = len(values) > max(4, at + 1) and _is_date(
+                " ".join(values[at - 1 : at + 2])
+            )  # PM, or a zone
+            roles = {} if goes_on else _roles_by_place(values[:at] + values[at + 1 :], needs_time, is_konect)
+            if roles.get("time") != str(at):
+                return {}
+            shifted = {role: str(int(place) + (int(place) > at)) for role, place in roles.items()}
+            return shifted | {"clock": str(at + 1)}
     dates = [_is_date(value) or bool(_UNIX_TIME.fullmatch(value)) for value in values]
     order: tuple[str, ...] = ()
     if len(values) == 2:
@@ -179,6 +210,11 @@ def is_value(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text)) or _is_date(text)
 
 
+def is_datum(text: str) -> bool:
+    """Whether it is something that no column is called."""
+    return is_value(text) or is_address(text)
+
+
 def _shape(line: str) -> tuple[str, int]:
     separator = next(iter(_likely_separators(line[:_LONGEST_HEADER])), " ")
     return separator, len(fields_of(line[:_LONGEST_HEADER], separator))
@@ -187,7 +223,9 @@ def _shape(line: str) -> tuple[str, int]:
 def _starts_rows(lines: Sequence[str]) -> bool:
     """Whether the first line has the shape of most that follow, as a title does not."""
     shapes = [_shape(line) for line in lines if line.strip()]
-    return 2 * shapes.count(shapes[0]) >= len(shapes) and not _wordiness(lines[0]) >= _most_words(lines[1:])
+    has_address = any(map(is_address, fields_of(lines[0][:_LONGEST_HEADER], shapes[0][0])))
+    is_like_rest = has_address or _wordiness(lines[0]) < _most_words(lines[1:])
+    return 2 * shapes.count(shapes[0]) >= len(shapes) and is_like_rest
 
 
 def _most_words(lines: Sequence[str]) -> int:
@@ -207,7 +245,7 @@ def _wordiness(line: str) -> int:
         return 0
     separator, _ = _shape(line)
     names = fields_of(line[:_LONGEST_HEADER], separator)
-    words = sum(bool(name) and not is_value(name) for name in names)
+    words = sum(bool(name) and not is_datum(name) for name in names)
     return min(words, 2) if separator == " " else words
 
 

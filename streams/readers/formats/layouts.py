@@ -2,13 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from monitor.errors import InputError
 from streams.readers.formats import rules
 from streams.readers.options import ReadOptions
-from streams.readers.rows import Layout
+from streams.readers.rows import TIME_PARTS, Layout
 
 
 class UnknownLayoutError(InputError):
@@ -23,9 +23,11 @@ class _Known:
     layout: Layout  # its fields hold the names, separated by spaces
     marks: tuple[str, ...]  # one name from each of these must be present
     traffic: dict[str, tuple[str, ...]] = field(default_factory=dict)  # fields that add up to each weight
+    unless: str = ""  # none of these may be present
 
 
 _ZEEK_ENDS = {"time": "ts", "src": "id.orig_h", "dst": "id.resp_h"}
+_ZEEK_SIDE_LOG = Layout("Zeek", _ZEEK_ENDS, has_flows=True, is_side_log=True)
 _KNOWN = (
     _Known(
         "zeek",
@@ -39,7 +41,13 @@ _KNOWN = (
     ),
     _Known(
         "zeek",
-        Layout("Zeek", _ZEEK_ENDS, has_flows=True, is_side_log=True),
+        _ZEEK_SIDE_LOG,
+        ("ts", "id.orig_h", "uid"),
+        unless="conn_state history orig_bytes orig_ip_bytes orig_pkts duration",
+    ),
+    _Known(
+        "zeek",
+        _ZEEK_SIDE_LOG,
         ("ts", "id.orig_h", "trans_id trans_depth established auth_attempts fuid note notice analyzer"),
     ),
     _Known(
@@ -158,7 +166,9 @@ def recognise(
     needs_time: bool = True,
 ) -> Layout:
     """The layout of rows with these fields. If `is_sparse`, other rows may have more of them."""
-    spelled = {simplified(name): name for name in reversed(names)} | {name: name for name in names}
+    # Outlook writes both `From: (Name)` and `From: (Address)`.
+    best_first = sorted(names, key=lambda name: "(address)" not in name.lower())
+    spelled = {simplified(name): name for name in reversed(best_first)} | {name: name for name in names}
 
     def find(alternatives: str, *, assume: bool = False) -> str:
         keys = (key for name in alternatives.split() for key in (name, simplified(name)))
@@ -167,7 +177,7 @@ def recognise(
         )
 
     family = [known for known in _KNOWN if options.format not in _FAMILIES or known.format == options.format]
-    known = next((known for known in family if all(map(find, known.marks))), None)
+    known = next((known for known in family if all(map(find, known.marks)) and not find(known.unless)), None)
     if known is None and options.format in _FAMILIES:
         known = family[-1]
     traffic: tuple[str, ...] = (_TRAFFIC[options.weight],) if options.weight in _TRAFFIC else ()
@@ -177,9 +187,7 @@ def recognise(
         traffic = known.traffic.get(options.weight, ())
     else:
         layout = Layout(title, {})
-        fields = {"time": find(_TIMES) or find(" ".join(f"{name}utc" for name in _TIMES.split()))}
-        if find("date day") and simplified(fields["time"]) == "time":
-            fields = {"time": find("date day"), "clock": fields["time"]}
+        fields = _time_fields(find)
         mixed = tuple(" ".join(side) for side in zip(*_ENDS, strict=True))
         src, dst = next((pair for pair in _ENDS if all(map(find, pair))), mixed)
         fields |= {"src": find(src), "dst": find(dst)}
@@ -192,7 +200,7 @@ def recognise(
     for role, name in chosen.items():
         fields[role] = name and _chosen_field(name, names, spelled, is_sparse)
     for role, companion in (
-        ("time", "clock"),
+        *(("time", part) for part in TIME_PARTS),
         ("time", "start"),
         ("weight", "weight_back"),
         ("src", "client"),
@@ -202,8 +210,32 @@ def recognise(
     if is_sparse and not needs_time and not fields["time"] and "time" not in chosen:
         fields["time"] = "time"
     fields = {role: name for role, name in fields.items() if name}
+    is_other_zeek_log = known and known.format == "zeek" and not known.traffic
+    if is_other_zeek_log and options.weight != "connections" and "weight" not in fields:
+        raise UnknownLayoutError(f"--weight {options.weight} is for Zeek's conn log, and this is another")
     _require(fields, names, options, needs_time)
     return replace(layout, fields=fields)
+
+
+def _time_fields(find: Callable[[str], str]) -> dict[str, str]:
+    """The field of the time, and those that complete it."""
+    time = find(_TIMES) or find(" ".join(f"{name}utc" for name in _TIMES.split()))
+    name = simplified(time)
+    if name in ("time", "date", "day", "year", "timeutc", "dateutc"):
+        date, clock = find("date dateutc"), find("time timeutc timeofday clock")
+        if not date and find("month") and find("year"):
+            fields = {"time": find("year"), "month": find("month"), "day": find("day")}
+            if not fields["day"]:
+                return {"time": clock} if clock else fields
+            if clock or not find("hour"):
+                return fields | {"clock": clock}
+            return fields | {part: find(part) for part in ("hour", "minute", "second")}
+        if not date and find("month") and name == "day":
+            return {"time": ""}  # a day of the month is no time
+        date = date or find("day")
+    else:  # as in Sent Date and Sent Time
+        date, clock = find(name.replace("time", "date")), find(name.replace("date", "time"))
+    return {"time": date, "clock": clock} if date and clock and date != clock else {"time": time}
 
 
 def _chosen_field(name: str, names: Sequence[str], spelled: dict[str, str], is_sparse: bool) -> str:

@@ -1,6 +1,7 @@
 """Gives each mail and IP address one spelling."""
 
 import ipaddress
+import json
 import re
 import unicodedata
 
@@ -13,6 +14,8 @@ _BRACKETED = re.compile(
 )
 _COMMENT = re.compile(r"\([^()]*\)")
 _GROUP_OR_SCHEME = re.compile(r"""^[^@<>":]*:(?!/)""")
+_NOBODY = re.compile(r"""[^@<>:;]+:\s*;|["<]?undisclosed[ -]recipients?[:;">\s]*""", re.IGNORECASE)
+_BAR_AFTER_ADDRESS = re.compile(r"(@[^\s@|]+\s*)\|")
 _INVISIBLE = "\ufeff\u200b"
 
 
@@ -26,6 +29,25 @@ def tidy(text: str) -> str:
 def names_in(text: str) -> list[str]:
     """The name in a field, or each address if it is a list of mail addresses."""
     text = tidy(text)
+    items = _items_of(text) if text.startswith("[") else None
+    return (
+        _names_in_item(text) if items is None else [name for item in items for name in _names_in_item(item)]
+    )
+
+
+def _items_of(text: str) -> list[str] | None:
+    """Those of a flat list as JSON or Python writes it."""
+    try:
+        items = json.loads(text if '"' in text else text.replace("'", '"'), parse_int=str)
+        is_flat = all(isinstance(item, str) for item in items)
+        return [tidy(item.encode().decode()) for item in items] if is_flat else None  # no lone surrogates
+    except (ValueError, RecursionError):
+        return None
+
+
+def _names_in_item(text: str) -> list[str]:
+    if _NOBODY.fullmatch(text):
+        return []
     if "@" in text and (mailboxes := mailboxes_in(text)):
         return mailboxes
     return [ip_spelling(text) or text] if text else []
@@ -38,7 +60,7 @@ def mailboxes_in(text: str) -> list[str]:
     names: list[str] = []
     bare: list[str] = []  # local names, unless they are the start of a display name: Doe, Jo <jo@example.org>
     has_address = False
-    for item in filter(None, map(tidy, _LIST_ITEM.findall(text))):
+    for item in filter(None, map(tidy, _LIST_ITEM.findall(_BAR_AFTER_ADDRESS.sub(r"\1;", text)))):
         uncommented = _COMMENT.sub(" ", item)
         if bracketed := _BRACKETED.search(uncommented):
             words, bare = [bracketed[1].strip()], []
@@ -50,6 +72,10 @@ def mailboxes_in(text: str) -> list[str]:
         elif not item.endswith(":"):
             bare.append(ip_spelling(item) or item)
     return names + bare if has_address else []
+
+
+def is_address(text: str) -> bool:
+    return bool(_MAILBOX.fullmatch(text) or ip_spelling(text))
 
 
 def ip_spelling(text: str) -> str | None:

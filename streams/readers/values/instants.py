@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -20,6 +20,10 @@ from streams.readers.values.spellings import Spelled, spelled
 _NUMBER = re.compile(r"[+-]?\d{1,20}(?:[.,]\d{0,20})?(?:[eE][+-]?\d\d?)?", re.ASCII)
 _DOTNET = re.compile(r"\\?/Date\((-?\d{1,15})(?:[+-]\d{4})?\)\\?/", re.ASCII)
 _PACKED_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[012])(?:[012]\d|3[01])(?:\d{4}|\d{6})?")
+_PACKED_MONTH = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[012])")
+_NAMED_ZONE = re.compile(
+    r"(?:(?<![a-z])(?:utc|gmt)|(?:utc|gmt)(?![a-z]))(?: ?([+−-]) ?([01]?\d)(?::?([0-5]\d))?)?"
+)
 _UNITS: dict[str, int | Decimal] = {"s": SECOND, "ms": 1000, "us": 1, "ns": Decimal("0.001"), "excel": DAY}
 _EXCEL_DAYS_BEFORE_1970 = 25_569
 _LIKELY_EXCEL_DAYS = (32_874, 54_789)  # the years 1990 to 2049
@@ -126,9 +130,20 @@ class TimeReader:
             rows = np.flatnonzero((micros < EARLIEST) | (micros >= LATEST))
             problems |= dict.fromkeys(rows.tolist(), "is outside the years 1000 to 8999")
             micros[rows] = 0
-        if self._zone is not UTC and "utc" not in layout.fields.get("time", "").lower():
-            _leave_zone(micros, kinds == WALL_CLOCK, self._zone)
+        if (zone := self._zone_of(layout)) is not UTC:
+            _leave_zone(micros, kinds == WALL_CLOCK, zone)
         return Instants(micros, problems)
+
+    def _zone_of(self, layout: Layout) -> tzinfo:
+        """A header's UTC is final. Its offset yields to a chosen zone, which may know of summer time."""
+        names = (layout.fields.get(role, "").lower() for role in ("clock", "time"))
+        named = next(filter(None, map(_NAMED_ZONE.search, names)), None)
+        if named and not named[1]:
+            return UTC
+        if not named or self._zone is not UTC:
+            return self._zone
+        shift = timedelta(hours=int(named[2]), minutes=int(named[3] or 0))
+        return timezone(shift if named[1] == "+" else -shift)
 
     def _read_spelled(
         self, cells: Cells, rows: Ints, arrivals: Ints | None, micros: Ints, kinds: Bytes
@@ -199,7 +214,8 @@ class TimeReader:
             return
         name = layout.fields.get("time", "").lower()
         numbers = [float(text.replace(",", ".")) for text in texts]
-        if sum(bool(_PACKED_DATE.fullmatch(text)) for text in texts) > 0.9 * len(texts):
+        dates = sum(bool(_PACKED_DATE.fullmatch(text)) for text in texts)
+        if dates > 0.9 * len(texts) or all(map(_PACKED_MONTH.fullmatch, texts)):
             self._format = "packed"
             self.assumptions.append(f"times such as {texts[0]} are read as dates (--time-format unix if not)")
         elif name == "year" and all(1000 <= number < 9000 for number in numbers):

@@ -22,8 +22,8 @@ _ODD, _AT, _UNLIKE_AN_ADDRESS, _UNLIKE_IPV4 = 1, 2, 4, 8
 _TRAITS = np.full(256, _ODD, np.uint8)
 _TRAITS[SPACE:127] = _UNLIKE_IPV4
 _TRAITS[list(b"0123456789.")] = 0
-_TRAITS[list(b"ABCDEFGHIJKLMNOPQRSTUVWXYZ <>,;'()[]")] |= _UNLIKE_AN_ADDRESS
-_TRAITS[list(b'":')] = _ODD
+_TRAITS[list(b"ABCDEFGHIJKLMNOPQRSTUVWXYZ <>,;'()]|")] |= _UNLIKE_AN_ADDRESS
+_TRAITS[list(b'":[')] = _ODD
 _TRAITS[ord("@")] |= _AT
 _DOT, _ZERO, _DASH = b".0-"
 

@@ -34,17 +34,23 @@ _ZONE = (
     r"(?: [a-z]{3,5})?)?(?: ?\([^()]*\))?)"
 )
 _THEN_CLOCK = rf"(?:(?:t|,? (?:at |@ |- )?|[-_:]){_CLOCK}{_ZONE})?"
+_YEAR_LAST = rf"(?P<first>\d\d?)(?P<mark>[/.-]) ?(?P<other>\d\d?)(?P=mark) ?{_YEAR}"
+_YEAR_FIRST = rf"(?P<year>\d{{4}})[/.-](?P<month>\d\d?|[a-z]{{3,9}})[/.-]{_DAY}"
+_DAY_FIRST = rf"{_DAY}\.?[ /-]?{_NAME},?[ /-]?{_YEAR}"
+_NAME_FIRST = rf"{_NAME}[ /-]{_DAY},?[ /-]{_YEAR}"
 _PATTERNS = [
     re.compile(_WEEKDAY + pattern, re.ASCII)
     for pattern in (
-        rf"(?P<first>\d\d?)(?P<mark>[/.-]) ?(?P<other>\d\d?)(?P=mark) ?{_YEAR}{_THEN_CLOCK}",
+        _YEAR_LAST + _THEN_CLOCK,
         rf"{_NAME} {_DAY} {_CLOCK}{_ZONE}(?: (?P<year>\d{{4}}))?",
-        rf"(?P<year>\d{{4}})[/.-](?P<month>\d\d?|[a-z]{{3,9}})[/.-]{_DAY}{_THEN_CLOCK}",
-        rf"{_DAY}\.?[ /-]?{_NAME},?[ /-]?{_YEAR}{_THEN_CLOCK}",
-        rf"{_NAME}[ /-]{_DAY},?[ /-]{_YEAR}{_THEN_CLOCK}",
+        _YEAR_FIRST + _THEN_CLOCK,
+        _DAY_FIRST + _THEN_CLOCK,
+        _NAME_FIRST + _THEN_CLOCK,
         rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)(?:[t _-]?{_PACKED_CLOCK}{_ZONE})?",
-        r"(?P<year>\d{4})[/-](?P<month>\d\d)",
+        rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)[t ]{_CLOCK}{_ZONE}",
+        r"(?P<year>\d{4})[/-]?(?P<month>\d\d)",
         rf"{_NAME}[ -](?P<year>\d{{4}})",
+        *(rf"{day}[t ]{_PACKED_CLOCK}{_ZONE}" for day in (_YEAR_LAST, _YEAR_FIRST, _DAY_FIRST, _NAME_FIRST)),
     )
 ]
 
