@@ -36,7 +36,7 @@ def test_the_table_shows_alerts_and_stderr_the_totals(cli, mail):
     run = cli("replay", mail, *RAW)
     assert run.status == 0
     assert "2024-01-02        alert          6.0  a contacted 6 others" in run.out
-    assert "first seen 14h before the window closed" in run.out
+    assert "first seen 14h before the window closed" in " ".join(run.out.split())
     assert "18 events in 3 windows: 2 alerts, 1 incident" in run.err
 
 
