@@ -64,7 +64,7 @@ def _replays(flows: Path) -> None:
         at_most=1.25,
         detail=detail,
     )
-    seasonal, _ = timed(lambda: _output(*EDGEWATCH, "replay", flows, "--preset", "network", "--json"), 3)
+    seasonal, _ = timed(lambda: _output(*EDGEWATCH, "replay", flows, "--preset", "network", "--json"), 2)
     report("the same with --preset network", seasonal / bare, "×", at_most=2.5, detail=f"{seasonal:.1f} s")
 
     work = "a script with polars and igraph / our replay"
