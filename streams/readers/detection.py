@@ -89,10 +89,8 @@ def open_source(source: Source, context: Context) -> Opened:
         first = next(blocks, (b"\n", 1))  # an endless line is refused here, before anything tries to read it
         title = "JSON" if opened.unit == "record" else json_lines.TITLE
         parser, skipped = choose_parser(head, context, title)
-        if isinstance(parser, DelimitedParser) and parser.may_have_read_header_as_row():
-            opened.remarks.append(
-                "its first line is read as an edge; if it is a header, give --columns src=NAME,dst=NAME"
-            )
+        if isinstance(parser, DelimitedParser):
+            opened.remarks += parser.doubts()
         above = head.split(b"\n", skipped)[: max(0, skipped - 1)]
         opened.titles = sum(
             bool(line.strip(b" \t,;")) and not line.startswith((b"#", b"%")) for line in above

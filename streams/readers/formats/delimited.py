@@ -20,6 +20,7 @@ from streams.readers.formats.headers import (
     is_datum,
     named_header,
 )
+from streams.readers.formats.layouts import simplified
 from streams.readers.formats.splitting import Split
 from streams.readers.options import ReadOptions
 from streams.readers.results import Problem
@@ -67,11 +68,18 @@ class DelimitedParser:
             names = tuple(_blanked(value) for value in fields_of(line, layout.separator))
         return [list(names), layout.separator, is_data]
 
-    def may_have_read_header_as_row(self) -> bool:
+    def doubts(self) -> Iterator[str]:
+        """What the header leaves open, for the user to hear."""
         header = self._header
-        if header is None or not header.is_data:
-            return False
-        return not any(map(is_datum, fields_of(header.line, header.layout.separator)))
+        if (
+            header
+            and header.is_data
+            and not any(map(is_datum, fields_of(header.line, header.layout.separator)))
+        ):
+            yield "its first line is read as an edge; if it is a header, give --columns src=NAME,dst=NAME"
+        for name in header.names if header else ():
+            if simplified(name) in ("timezone", "tz", "utcoffset"):
+                yield f"its column {name!r} is not read; times that name no zone are in --timezone"
 
     def parse(self, block: bytes, first_line: int) -> Iterator[Rows]:
         quoting = splitting.QUOTES_IN_A_LINE if self._whole_lines else splitting.QUOTES_ACROSS_BLOCKS

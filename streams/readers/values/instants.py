@@ -18,6 +18,7 @@ from streams.readers.values.plain_times import EMPTY, INSTANT, NUMBER, UNREAD, W
 from streams.readers.values.spellings import Spelled, spelled
 
 _NUMBER = re.compile(r"[+-]?\d{1,20}(?:[.,]\d{0,20})?(?:[eE][+-]?\d\d?)?", re.ASCII)
+_SHORT_YEAR = re.compile(r"\d\d([-/.])\d\d\1\d\d(?!\d)", re.ASCII)  # could as well begin with its year
 _DOTNET = re.compile(r"\\?/Date\((-?\d{1,15})(?:[+-]\d{4})?\)\\?/", re.ASCII)
 _PACKED_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[012])(?:[012]\d|3[01])(?:\d{4}|\d{6})?")
 _PACKED_MONTH = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[012])")
@@ -86,6 +87,10 @@ class TimeReader:
         dates = [(text, spelled(text)) for text in cells.take(kinds == UNREAD).distinct()[0].texts()]
         if not self.order:
             self._study_order([(text, date) for text, date in dates if date and date.mark])
+            if self.order and (short := next((text for text, _ in dates if _SHORT_YEAR.match(text)), None)):
+                self.assumptions.append(
+                    f"dates such as {short!r} are read with the year last (--time-format)"
+                )
         if self._year is None:
             for _, date in dates:
                 if date and date.year is None:

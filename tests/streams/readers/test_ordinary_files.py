@@ -123,3 +123,16 @@ def test_the_times_of_series(text, time, save):
 
 def test_seeds_may_have_spaces(save):
     assert read_seeds(save("vertex\nNew York\nNew Jersey\n")) == ("New York", "New Jersey")
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("time,Time Zone,src,dst\n2024-03-14 09:30,CET,1,2", "its column 'Time Zone' is not read"),
+        ("time,src,dst\n24-03-14 09:30,1,2", "read with the year last"),
+    ],
+)
+def test_what_may_be_misread_is_said(tmp_path, text, warning):
+    (tmp_path / "log.csv").write_text(text)
+    with opened(tmp_path / "log.csv") as log:
+        assert [warning in line for line in log.warnings()] == [True]
