@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Ids, Ints
+from monitor.bits import widen
 from monitor.budget import LENGTH, STEPS_LEFT, Budget, Output
-from monitor.communities.bits import widen
 from monitor.communities.cliques import Cliques
 from monitor.communities.grouping import group
 from monitor.communities.prices import LINK_STEPS

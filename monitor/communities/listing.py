@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Ids, Ints
+from monitor.bits import widen
 from monitor.budget import STEPS_LEFT, Budget, Output
-from monitor.communities.bits import widen
 from monitor.communities.cliques import Cliques
 from monitor.communities.edges import adjacency
 from monitor.communities.grouping import group

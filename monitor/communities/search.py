@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Ids, Ints
+from monitor.bits import count_bits, lowest_bit
 from monitor.budget import LENGTH, STEPS_LEFT, Output
-from monitor.communities.bits import count_bits
 from monitor.communities.prices import CLIQUE_STEPS, MEMBER_STEPS
 from monitor.jit import helper
 
@@ -99,9 +99,9 @@ def _take_branch(matrix: Ints, stack: Ints, words: int, depth: int) -> int:
     for word in range(words):
         branches = stack[depth, _OPEN + word] & ~matrix[stack[depth, _PIVOT] * words + word]
         if branches:
-            lowest = branches & -branches
-            stack[depth, _OPEN + word] ^= lowest
-            return 64 * word + count_bits(lowest - 1)
+            column = lowest_bit(branches)
+            stack[depth, _OPEN + word] ^= np.int64(1) << column
+            return 64 * word + column
     return -1
 
 

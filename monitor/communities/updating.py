@@ -7,8 +7,8 @@ gained edge, and so lies among the common neighbours of its ends, or is a piece 
 import numpy as np
 
 from monitor.arrays import Bools, Ints
+from monitor.bits import widen
 from monitor.budget import LENGTH, STEPS_LEFT, Budget, Output
-from monitor.communities.bits import widen
 from monitor.communities.cliques import Cliques
 from monitor.communities.edges import Adjacency, degree, ends
 from monitor.communities.links import first_equal, nested_pairs

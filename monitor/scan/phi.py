@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ids, Ints
+from monitor.bits import lowest_bit
 from monitor.graph.adjacency import IN, OUT
 from monitor.graph.history import WORD_BITS, Layers, Masks
 from monitor.graph.rows import Rows, first_at_least
-from monitor.jit import core_count, helper, kernel, lowest_bit, parallel_kernel, parallel_range
+from monitor.jit import core_count, helper, kernel, parallel_kernel, parallel_range
 from monitor.scan.baseline import baseline_of
 
 NO_BUDGET = 1 << 62

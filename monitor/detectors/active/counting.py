@@ -3,6 +3,7 @@
 import numpy as np
 
 from monitor.arrays import Bytes, Ids, Ints
+from monitor.bits import widen
 from monitor.detectors.active.oriented import LOOKAHEAD, SPLIT, START, Oriented, gather
 from monitor.jit import core_count, helper, kernel, parallel_kernel, parallel_range, prefetch
 
@@ -64,5 +65,5 @@ def _count_every_nth(
 def _edges_to_members(graph: Oriented, vertex: int, is_member: Bytes) -> int:
     count = 0
     for other in graph.targets[graph.rows[vertex, START] : graph.rows[vertex, SPLIT]]:
-        count += np.int64(is_member[np.uint32(other)])  # type: ignore[assignment]
+        count += widen(is_member[np.uint32(other)])
     return count

@@ -3,12 +3,13 @@
 import numpy as np
 
 from monitor.arrays import Bytes, Floats, Ids, Ints
+from monitor.bits import BITS_IN_USE, lowest_bit
 from monitor.budget import Budget
 from monitor.detectors.active.options import Similarity
 from monitor.detectors.active.oriented import END, START, Oriented, gather
-from monitor.jit import kernel, lowest_bit
+from monitor.jit import kernel
 
-_BLOCK = 63  # vertices whose neighbourhoods share one bit mask; the sign bit stays clear
+_BLOCK = BITS_IN_USE  # vertices whose neighbourhoods share one bit mask
 
 
 def similarities(graph: Oriented, vertices: Ints, k: int, measure: Similarity, budget: Budget) -> Floats:

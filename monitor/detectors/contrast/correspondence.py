@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Ints, plain
+from monitor.bits import BITS_IN_USE, count_bits
 from monitor.budget import Budget
-from monitor.communities.bits import count_bits
 from monitor.communities.cliques import Cliques
 from monitor.detectors.contrast.sets import TOLERANCE, by_vertex
 from monitor.graph.rows import Rows
 from monitor.jit import helper, kernel
 
-_BITS = 63
 _BLOCK = 16
 
 
@@ -34,7 +33,7 @@ def corresponding(asked: Cliques, others: Cliques, marks: Bools, above: float, b
     count = int(max(asked.members.max(), others.members.max())) + 1
     holders = by_vertex(others, count)
     uses = np.diff(holders.starts)
-    bit_of = 1 << np.argsort(np.argsort(-uses, kind="stable")) % _BITS
+    bit_of = 1 << np.argsort(np.argsort(-uses, kind="stable")) % BITS_IN_USE
     signatures = np.bitwise_or.reduceat(bit_of[others.members], others.starts[:-1])[holders.targets]
     blocks = np.bitwise_or.reduceat(signatures, np.arange(0, len(signatures), _BLOCK))
     index = _Index(others, _packed(marks), holders, signatures, others.sizes()[holders.targets], blocks)

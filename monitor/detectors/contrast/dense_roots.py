@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Ids, Ints
+from monitor.bits import BITS_IN_USE
 from monitor.budget import STEPS_LEFT, Output
 from monitor.communities.cliques import Cliques
 from monitor.detectors.contrast.dense_search import (
-    WORD,
     Local,
     Path,
     Rule,
@@ -50,8 +50,8 @@ def search_roots(
         count = _surroundings(graph, rule, root, scratch, output.tally)
         if count < rule.size:
             continue
-        words = count // WORD + 1
-        index_words = (larger.of_vertex.starts[root + 1] - larger.of_vertex.starts[root]) // WORD + 1
+        words = count // BITS_IN_USE + 1
+        index_words = (larger.of_vertex.starts[root + 1] - larger.of_vertex.starts[root]) // BITS_IN_USE + 1
         needed = (count + rule.size + 4) * (words + index_words)
         output.tally[STEPS_LEFT] -= needed * _WORD_STEPS
         if output.tally[STEPS_LEFT] < 0 or needed > _MOST_WORDS:
@@ -137,7 +137,7 @@ def _cut_out(
             if other >= 0:
                 flip(local.adjacent[place], other)
                 flip(local.adjacent[other], place)
-    index_words = _index(rule, larger, local_id, local, tally) // WORD + 1
+    index_words = _index(rule, larger, local_id, local, tally) // BITS_IN_USE + 1
     path.busy_count[0] = index_words
     for word in range(index_words):
         path.holders[0, word], path.busy_words[word] = -1, word

@@ -7,11 +7,10 @@ able to reach the least degree, with the places that are left and the share of t
 from typing import NamedTuple
 
 from monitor.arrays import Ids, Ints
+from monitor.bits import BITS_IN_USE, count_bits, lowest_bit
 from monitor.budget import LENGTH, STEPS_LEFT, Output
-from monitor.communities.bits import count_bits
-from monitor.jit import helper, kernel, lowest_bit
+from monitor.jit import helper, kernel
 
-WORD = 63  # bits in use, so that words stay positive
 COMMUNITY_STEPS = 4000  # keeping one takes about 200 bytes, so the default budget bounds the memory at 1 GB
 _VERTEX_STEPS = 6  # for each word of a vertex that is tested
 
@@ -135,7 +134,7 @@ def _sift(local: Local, rule: Rule, path: Path, depth: int, spare: int, least_ga
     Among very many, it gives a neighbour of the root: the search ends when those run out.
     """
     candidates, places = path.candidates[depth], rule.size - depth
-    stays_near = has(path.short, 0) and _shared(candidates, candidates) > 2 * WORD
+    stays_near = has(path.short, 0) and _shared(candidates, candidates) > 2 * BITS_IN_USE
     weakest, fewest = -1, len(local.ids)
     vertex = _next(candidates, 0)
     while vertex >= 0:
@@ -226,22 +225,22 @@ def _complete(local: Local, path: Path, depth: int, output: Output) -> None:
 
 @helper
 def has(bits: Ints, position: int) -> int:
-    return int(bits[position // WORD] >> position % WORD & 1)
+    return int(bits[position // BITS_IN_USE] >> position % BITS_IN_USE & 1)
 
 
 @helper
 def flip(bits: Ints, position: int) -> None:
-    bits[position // WORD] ^= 1 << int(position % WORD)
+    bits[position // BITS_IN_USE] ^= 1 << int(position % BITS_IN_USE)
 
 
 @helper
 def _next(bits: Ints, position: int) -> int:
     """The first set bit from `position` on, or -1."""
-    skipped = position % WORD
-    for word in range(position // WORD, len(bits)):
+    skipped = position % BITS_IN_USE
+    for word in range(position // BITS_IN_USE, len(bits)):
         rest = bits[word] >> skipped
         if rest:
-            return word * WORD + skipped + lowest_bit(rest)
+            return word * BITS_IN_USE + skipped + lowest_bit(rest)
         skipped = 0
     return -1
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Ids, Ints, sorted_distinct
+from monitor.bits import widen
 from monitor.budget import Budget
 from monitor.detectors.regions.groups import SCORE, Groups, joint_figures, leader, leader_of_each, merge
 from monitor.detectors.regions.heaps import EMPTY, KEY, Heaps, heaps_for, meld, with_key, without
@@ -48,7 +49,7 @@ def reduce(groups: Groups, src: Ids, dst: Ids, size: int, budget: Budget) -> Non
 @kernel
 def _contract(groups: Groups, src: Ids, dst: Ids, is_discrete: bool) -> None:
     for edge in range(len(src)):
-        u, v = leader(groups, np.int64(src[edge])), leader(groups, np.int64(dst[edge]))  # type: ignore[arg-type]
+        u, v = leader(groups, widen(src[edge])), leader(groups, widen(dst[edge]))
         if u == v:
             continue
         if is_discrete:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ids, Ints
+from monitor.bits import lowest_bit
 from monitor.graph.rows import Rows
-from monitor.jit import helper, kernel, lowest_bit, prefetch
+from monitor.jit import helper, kernel, prefetch
 
 _REACHED = -1.0  # below any debt
 _DEBT, _COST = range(2)

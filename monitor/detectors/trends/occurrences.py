@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Ids, Ints
+from monitor.bits import BITS_IN_USE
 from monitor.budget import Budget
 from monitor.detectors.trends.intervals import Intervals
 from monitor.detectors.trends.shapes import LINK, ONE_VERTEX, link_shift, sign_shift
@@ -14,7 +15,6 @@ from monitor.jit import helper, kernel
 # Keeping an occurrence takes about 100 bytes, so the default budget bounds the memory at about 1 GB.
 OCCURRENCE_STEPS = 2000
 _LOOK_STEPS = 10
-_WORD = 63  # bits in use, so that words stay positive
 
 
 class Occurrences(NamedTuple):
@@ -40,7 +40,7 @@ def moments_of(intervals: Intervals, count: int, overlap: int, budget: Budget) -
     """
     intervals = intervals.where(intervals.last - intervals.first >= overlap)
     beginnings = np.unique(intervals.first)
-    words = len(beginnings) // _WORD + 1
+    words = len(beginnings) // BITS_IN_USE + 1
     budget.spend(2 * count * words * OCCURRENCE_STEPS // 12)
     moments = np.zeros((2 * count, words), np.int64)
     low = np.searchsorted(beginnings, intervals.first)
@@ -68,7 +68,7 @@ def grown(parents: Occurrences, graph: Rows, moments: Ints, budget: Budget) -> O
 def _set_bits(trends: Ints, low: Ints, high: Ints, moments: Ints) -> None:
     for interval in range(len(trends)):
         for bit in range(low[interval], high[interval]):
-            moments[trends[interval], bit // _WORD] |= 1 << bit % _WORD
+            moments[trends[interval], bit // BITS_IN_USE] |= 1 << bit % BITS_IN_USE
 
 
 @kernel
