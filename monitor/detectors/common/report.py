@@ -25,17 +25,15 @@ class Report:
         self, kind: str, rank: int, members: Collection[str], *, ordered: bool = False
     ) -> dict[str, Any]:
         """Kind and rank tell a run's findings apart. Members are sorted by name unless they are `ordered`."""
-        header = self.span.header("finding", self.detector, kind, rank)
-        return (
-            header
-            | {"detector": self.detector, "kind": kind, "rank": rank}
-            | self.members(members, ordered=ordered)
-        )
+        fields = self.span.header("finding", self.detector, kind, rank)
+        fields["detector"], fields["kind"], fields["rank"] = self.detector, kind, rank
+        fields["members"], fields["member_count"] = self.listed(members, ordered=ordered), len(members)
+        return fields
 
-    def members(self, names: Collection[str], *, ordered: bool = False) -> dict[str, Any]:
+    def listed(self, names: Collection[str], *, ordered: bool = False) -> list[str]:
+        """As many as a record may show."""
         limit = self.max_members or len(names)
-        listed = list(names)[:limit] if ordered else heapq.nsmallest(limit, names)
-        return {"members": listed, "member_count": len(names)}
+        return list(names)[:limit] if ordered else heapq.nsmallest(limit, names)
 
     def notice(self, kind: str, summary: str) -> Finding:
         """Says that a run was cut short, failed or was skipped; `kind` is one of `NOTICES`."""

@@ -152,7 +152,8 @@ def _alert(task: Task[RegionOptions]) -> Alert | None:
     span, stat = task.report.span, inputs["stat"]
     return Alert(
         **span.header("alert", "regions"),
-        **task.report.members(list(task.snapshot.names.take(inputs["sketched"][vertices]))),
+        members=task.report.listed(list(task.snapshot.names.take(inputs["sketched"][vertices]))),
+        member_count=len(vertices),
         detector="regions",
         phase="final",
         time=span.end,

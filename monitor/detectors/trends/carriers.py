@@ -40,8 +40,8 @@ class Carrier(ABC):
         """What two occurrences of a motif may not share."""
 
     @abstractmethod
-    def vertices(self, trends: list[int]) -> list[int]:
-        """An occurrence's vertices, in the order of its code."""
+    def vertices(self, trends: Ids) -> Ids:
+        """Each occurrence's vertices, in the order of its code. A row may have spare places at its end."""
 
 
 class OnVertices(Carrier):
@@ -64,8 +64,8 @@ class OnVertices(Carrier):
         _list_edges(found, self.graph, edges)
         return Claims(starts, edges, len(self.graph.targets))
 
-    def vertices(self, trends: list[int]) -> list[int]:
-        return [trend >> 1 for trend in trends]
+    def vertices(self, trends: Ids) -> Ids:
+        return trends >> 1
 
 
 class OnEdges(Carrier):
@@ -91,8 +91,10 @@ class OnEdges(Carrier):
     def claims(self, found: Occurrences) -> Claims:
         return Claims.of_own_series(found.trends, len(self._ends))
 
-    def vertices(self, trends: list[int]) -> list[int]:
-        return list(dict.fromkeys(self._ends[[trend >> 1 for trend in trends]].ravel().tolist()))
+    def vertices(self, trends: Ids) -> Ids:
+        ends = self._ends[trends >> 1].reshape(len(trends), 2 * trends.shape[1])
+        is_repeat = np.tril(ends[:, :, None] == ends[:, None, :], -1).any(axis=2)
+        return np.take_along_axis(ends, is_repeat.argsort(axis=1, kind="stable")[:, :LARGEST_MOTIF], axis=1)
 
 
 @kernel

@@ -36,7 +36,7 @@ class TrendDetector(Detector[TrendOptions]):
         ends = edge_ends(task.snapshot)
         report = MotifReport(task, ends)
         if is_live:
-            yield from group_findings(task, ends, report.time_of)
+            yield from group_findings(task, ends, report.overlaps.time_of)
         yield from report.findings()
 
     def observe(self, view: WindowView) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 from monitor.detectors.trends.shapes import Shape
 from monitor.detectors.trends.significance import Significance
@@ -94,15 +94,21 @@ def _verb(sign: int, count: int) -> str:
 
 def _on_a_circle(count: int, links: list[tuple[int, int]]) -> list[tuple[float, float]]:
     """In depth-first order from a vertex of least degree, so that few links cross."""
-    neighbours = [[a + b - vertex for a, b in links if vertex in (a, b)] for vertex in range(count)]
-    order: list[int] = []
+    neighbours: list[list[int]] = [[] for _ in range(count)]
+    for a, b in links:
+        neighbours[a].append(b)
+        neighbours[b].append(a)
+    degree_of = list(map(len, neighbours)).__getitem__
+    place_of: dict[int, int] = {}
+    waiting = [min(range(count), key=degree_of)]
+    while waiting:
+        if (vertex := waiting.pop()) not in place_of:
+            place_of[vertex] = len(place_of)
+            waiting += sorted(neighbours[vertex], key=degree_of)[::-1]
+    return [_spot(place_of[vertex], count) for vertex in range(count)]
 
-    def visit(vertices: Sequence[int]) -> None:
-        for vertex in sorted(vertices, key=lambda vertex: len(neighbours[vertex])):
-            if vertex not in order:
-                order.append(vertex)
-                visit(neighbours[vertex])
 
-    visit(range(count))
-    angles = [2 * math.pi * order.index(vertex) / count for vertex in range(count)]
-    return [(round(0.5 - math.cos(angle) / 2, 3), round(0.5 - math.sin(angle) / 2, 3)) for angle in angles]
+@cache
+def _spot(place: int, count: int) -> tuple[float, float]:
+    angle = 2 * math.pi * place / count
+    return round(0.5 - math.cos(angle) / 2, 3), round(0.5 - math.sin(angle) / 2, 3)

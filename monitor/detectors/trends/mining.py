@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Bools, Ids, Ints
+from monitor.arrays import Bools, Ids, Ints, spans
 from monitor.budget import Budget
 from monitor.detectors.trends.carriers import Carrier, OnEdges, OnVertices
 from monitor.detectors.trends.intervals import Intervals
@@ -22,16 +22,22 @@ class Level(NamedTuple):
     starts: Ints
     found: Occurrences
     packing: Packing
+    spellings: Ints  # the different codes of the occurrences, sorted
+    orders: Ids  # by spelling, the order of its vertices that gives its motif's code
 
     @property
     def size(self) -> int:
         return int(self.found.trends.shape[1])
 
-    def examples(self, motif: int, most: int) -> Ints:
-        """Occurrences of a motif, beginning with those that count towards its support."""
-        rows = self.packing.order[self.starts[motif] : self.starts[motif + 1]]
-        is_chosen = self.packing.is_chosen[rows]
-        return np.concatenate([rows[is_chosen], rows[~is_chosen][:most]])[:most]
+    def examples(self, motifs: Ints, counts: Ints) -> Occurrences:
+        """So many occurrences of each of `motifs`, beginning with those that count towards its support."""
+        totals = np.diff(self.starts)[motifs]
+        rows = self.packing.order[spans(self.starts[motifs], totals)]
+        keys = 2 * np.arange(len(motifs)).repeat(totals) + ~self.packing.is_chosen[rows]
+        return self.found.where(rows[_order_by(keys)[spans(totals.cumsum() - totals, counts)]])
+
+    def orders_of(self, found: Occurrences) -> Ids:
+        return self.orders[np.searchsorted(self.spellings, found.codes)]
 
 
 class Miner:
@@ -72,8 +78,14 @@ class Miner:
 
     def _classified(self, found: Occurrences) -> Level:
         spellings, spelling_of = np.unique(found.codes, return_inverse=True)
-        codes, motif_of = np.unique(canonical(spellings)[0], return_inverse=True)
-        motifs = motif_of.astype(np.min_scalar_type(len(codes)))[spelling_of]  # short keys sort by radix
+        canonical_codes, orders = canonical(spellings)
+        codes, motif_of = np.unique(canonical_codes, return_inverse=True)
+        motifs = motif_of[spelling_of]
         starts = np.concatenate([[0], np.bincount(motifs).cumsum()])
-        found = found.where(np.argsort(motifs, kind="stable"))
-        return Level(codes, starts, found, pack(self.carrier.claims(found), starts))
+        found = found.where(_order_by(motifs))
+        return Level(codes, starts, found, pack(self.carrier.claims(found), starts), spellings, orders)
+
+
+def _order_by(keys: Ints) -> Ints:
+    """Stable. Short keys sort by radix."""
+    return np.argsort(keys.astype(np.min_scalar_type(keys.max(initial=0))), kind="stable")
