@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ids, Ints
+from monitor.arrays import Bools, Floats, Ids, Ints, spans
 from monitor.events import EdgeBatch, Labels
 from monitor.records import INPUT_LIMIT
 from monitor.texts import Texts
 from monitor.times import format_time
 from streams.readers.cells import LIST_MARK, Cells
 from streams.readers.options import ReadOptions
-from streams.readers.results import FUTURE, NAME_TOO_LONG, TOO_MANY_RECIPIENTS, Decoded, Problem, Rejection
-from streams.readers.rows import Fault, Rows
+from streams.readers.results import FUTURE, Decoded, Problem, Rejection, name_too_long, too_many_recipients
+from streams.readers.rows import Fault, Layout, Rows
 from streams.readers.values.addresses import tidy
 from streams.readers.values.instants import TimeReader
 from streams.readers.values.joining import joined_times
@@ -96,7 +96,7 @@ class Converter:
         dropped = [*verdicts.problems, *verdicts.passed_over]
         self.rows_used += len(rows) - len(dropped)
         if dropped or not is_one_to_one:
-            events = _one_per_recipient(events, named, codes[1:].T, dropped)
+            events = _one_per_recipient(events, named, codes[1:].T, dropped, rows.layout)
         faults = [
             Fault(int(rows.positions[row]), problem, rows.raw[row])
             for row, problem in sorted(verdicts.problems.items())
@@ -119,12 +119,17 @@ class Converter:
         recipients = np.sum([named.counts[codes[role]] for role in _RECIPIENTS if role in codes], axis=0)
         if verdicts.rows.layout.has_flows:
             verdicts.pass_over((senders == 0) & (recipients == 0), "without addresses")
-        verdicts.reject(_where(senders == 0), "src", Problem("is missing"))
+        self._reject_nameless(_where(senders == 0), "src", verdicts)
         verdicts.reject(_where(senders > 1), "src", Problem("holds several names"), cells["src"])
-        verdicts.reject(_where(recipients == 0), "dst", Problem("is missing"))
+        self._reject_nameless(_where(recipients == 0), "dst", verdicts)
         most = self._options.max_recipients
-        too_many = Problem(f"has more than {most:,} recipients (--max-recipients)", TOO_MANY_RECIPIENTS)
-        verdicts.reject(_where(recipients > most), "the event", too_many)
+        verdicts.reject(_where(recipients > most), "the event", too_many_recipients(most))
+
+    def _reject_nameless(self, rows: list[int], role: str, verdicts: _Verdicts) -> None:
+        cells = verdicts.rows.cells[role]
+        marked = [row for row in rows if cells[row].decode(errors="replace") in self._options.missing]
+        verdicts.reject(marked, role, Problem("stands for a missing name (--missing)"), cells)
+        verdicts.reject(rows, role, Problem("is missing"))
 
     def _read_times(
         self, rows: Rows, latest: int | Ints | None, arrivals: Ints | None, verdicts: _Verdicts
@@ -168,16 +173,16 @@ class Converter:
             return Labels.constant(self._options.graph, len(rows))
         values, codes = rows.cells["graph"].distinct()
         longest = self._options.max_name_bytes
+        unset = ("",) if rows.layout.is_literal else ("", *self._options.missing)
         names, problems = [], {}
         for code, value in enumerate(values.values()):
             name = value.decode(errors="replace")
             if len(value) > longest:
-                problems[code] = Problem(
-                    f"is longer than {longest:,} bytes (--max-name-bytes)", NAME_TOO_LONG
-                )
+                problems[code] = name_too_long(longest)
             elif name.encode() != value:
                 problems[code] = Problem("is not UTF-8 text")
-            names.append(("" if code in problems else tidy(name)) or self._options.graph)
+            name = "" if code in problems else tidy(name)
+            names.append(self._options.graph if name in unset else name)
         for row in _where(np.isin(codes, list(problems))) if problems else ():
             verdicts.reject([row], "graph", problems[int(codes[row])], rows.cells["graph"])
         graphs = Labels.of(names)
@@ -200,12 +205,19 @@ def _stacked(columns: list[Cells]) -> Cells:
     return Cells(columns[0].data, starts, np.concatenate([column.ends for column in columns]))
 
 
-def _one_per_recipient(events: EdgeBatch, named: Named, recipients: Ids, dropped: list[int]) -> EdgeBatch:
+def _one_per_recipient(
+    events: EdgeBatch, named: Named, recipients: Ids, dropped: list[int], layout: Layout
+) -> EdgeBatch:
     """`recipients` has a row for each of `events`, and a column for each field that lists some."""
-    counts = named.counts[recipients]
+    counts = named.counts[recipients].astype(np.int64)
     counts[dropped] = 0
-    expanded = events.take(np.repeat(np.arange(len(events)), counts.sum(axis=1)))
-    sizes = counts.ravel()
-    shifts = np.repeat(named.firsts[recipients].ravel() - (np.cumsum(sizes) - sizes), sizes)
-    expanded.dst = (shifts + np.arange(len(shifts))).astype(np.int32)
+    per_row = counts.sum(axis=1)
+    rows = np.repeat(np.arange(len(events)), per_row)
+    dst = spans(named.firsts[recipients].ravel().astype(np.int64), counts.ravel())
+    if per_row.max() > 1 and not layout.is_literal:  # somebody may be in both To and Cc
+        people, person = Cells.of_texts(named.unfolded).distinct()
+        first_mentions = np.sort(np.unique(rows * len(people) + person[dst], return_index=True)[1])
+        rows, dst = rows[first_mentions], dst[first_mentions]
+    expanded = events.take(rows)
+    expanded.dst = dst.astype(np.int32)
     return expanded

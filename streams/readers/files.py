@@ -13,14 +13,14 @@ from monitor.errors import InputError
 from monitor.events import EdgeBatch
 from streams.readers.ahead import ahead
 from streams.readers.converter import Converter, time_cells
-from streams.readers.detection import Context, open_source
+from streams.readers.formats.detection import Context, open_source
 from streams.readers.formats.layouts import UnknownLayoutError
 from streams.readers.formats.mailboxes import MAILDIR
 from streams.readers.options import ReadOptions
 from streams.readers.results import Rejection
 from streams.readers.rows import Rows
 from streams.readers.sorting import Sorter
-from streams.readers.sources import Source, Sources
+from streams.readers.sources.unpacking import Source, Sources
 from streams.readers.spool import Spool
 from streams.readers.tally import Tally
 from streams.readers.values.instants import UnclearDatesError
@@ -146,13 +146,9 @@ class Reading:
                     self._replies.append((file.source, opened.replies.pop(0)))
                 self._on_progress(min(sources.bytes_read, sources.total_bytes or 2**63), sources.total_bytes)
         self._tally.add_file(source.name)
-        for remark in opened.remarks:
-            self._tally.remark(f"{source.name}: {remark}")
         self._tally.passed_over += Counter({"above the header": opened.titles})
-        if opened.code_page and (guess := opened.code_page.guess) and not is_message:
-            self._tally.remark(
-                f"{source.name} is not UTF-8, so it is read as {guess}; --encoding names another"
-            )
+        for assumption in () if is_message else (*opened.assumptions, *opened.transcoder.assumptions()):
+            self._tally.remark(f"{source.name}: {assumption}")
         try:
             self._conclude(file, is_judged=source.was_named or not is_message)
         except UnclearDatesError:
@@ -224,6 +220,7 @@ class Reading:
         for source, replies in self._replies:
             self._convert(self._context.threads.answered(replies), self._new_file(source, source, 0))
         self._replies.close()
+        self._tally.remarks += self._context.names.assumptions()
         if self._tally.skipped > self._tally.rows_used + self._tally.passed_over.total():
             raise _mostly_bad("the input", self._tally.skipped, self._tally.bad_rows[0])
         self._sorter.finish()

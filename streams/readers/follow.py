@@ -1,28 +1,24 @@
-"""Follows a growing log, as `tail -F` does."""
+"""Reads a growing log into events, as its lines come."""
 
-import os
-import select
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO
 
 from monitor.errors import InputError
 from streams.readers.converter import Converter, no_events, time_cells
-from streams.readers.detection import Context, choose_parser, without_first_lines
+from streams.readers.formats.detection import Choice, Context, choose_parser
 from streams.readers.formats.layouts import UnknownLayoutError
-from streams.readers.options import ReadOptions
+from streams.readers.options import FORMATS_NOT_IN_LINES, ReadOptions
 from streams.readers.results import Decoded
-from streams.readers.rows import LineParser, Rows
-from streams.readers.sources import CHUNK_BYTES, STANDARD_INPUT, is_packed
+from streams.readers.rows import Rows
+from streams.readers.sources.compression import decompressor_for, is_zip
+from streams.readers.sources.folders import STANDARD_INPUT
+from streams.readers.sources.growth import growth
+from streams.readers.sources.lines import LineCutter, without_first_lines
+from streams.readers.sources.transcoding import Transcoder
 from streams.readers.tally import describe, unfilled
-from streams.readers.text import LineCutter, Transcoder
 
-POLL_SECONDS = 0.2
-
-_POLLS_AFTER_ROTATION = 5  # the writer may keep the old file for a moment
 _LINES_TO_RECOGNISE = 100
-_REMEMBERED_BYTES = 256
 _HOPELESS_ROWS = 100
 
 
@@ -32,18 +28,19 @@ def follow(
     *,
     stop: Callable[[], bool] = lambda: False,
     latest: Callable[[], int] | None = None,
-    on_start: Callable[[str], None] | None = None,
+    on_start: Callable[[str], None] = lambda line: None,
 ) -> Iterator[Decoded]:
     """The log's events from its start, in the order written, until `stop`. An idle poll gives an empty batch.
 
-    The log may be renamed and made anew, or copied and truncated. `on_start` is told what was understood.
+    The log may be renamed and made anew, or copied and truncated. `on_start` is told what was understood,
+    and then each thing that had to be assumed.
     """
-    if options.format in ("parquet", "mbox", "maildir"):
+    if options.format in FORMATS_NOT_IN_LINES:
         raise InputError(f"--follow needs a log that grows by lines, which {options.format} does not")
     name = "standard input" if str(path) == STANDARD_INPUT else str(path)
     log = _Log(name, Context(options), latest, on_start)
     try:
-        for chunk in _growth(path, stop):
+        for chunk in growth(path, stop):
             if chunk is None:
                 yield from log.rotate()
             elif chunk:
@@ -56,58 +53,6 @@ def follow(
         raise (error if str(error).startswith(name) else InputError(f"{name}: {error}")) from None
 
 
-def _growth(path: str | Path, stop: Callable[[], bool]) -> Iterator[bytes | None]:
-    """New bytes as they come; none when idle, and None at the end of each of the log's files."""
-    if str(path) == STANDARD_INPUT or Path(path).is_fifo():
-        with open(
-            0 if str(path) == STANDARD_INPUT else path, "rb", 0, closefd=str(path) != STANDARD_INPUT
-        ) as pipe:
-            yield from _until_closed(pipe, stop)
-        return
-    while not stop():
-        with Path(path).open("rb", buffering=0) as file:
-            yield from _until_rotated(file, Path(path), stop)
-
-
-def _until_closed(pipe: IO[bytes], stop: Callable[[], bool]) -> Iterator[bytes | None]:
-    while not stop():
-        if not select.select([pipe], [], [], POLL_SECONDS)[0]:
-            yield b""
-        elif chunk := pipe.read(CHUNK_BYTES):
-            yield chunk
-        else:
-            yield None
-            return
-
-
-def _until_rotated(file: IO[bytes], path: Path, stop: Callable[[], bool]) -> Iterator[bytes | None]:
-    last_read, idle_polls = b"", 0
-    while not stop():
-        # A file that was truncated may have grown past this place again, so its size says too little.
-        if os.pread(file.fileno(), len(last_read), file.tell() - len(last_read)) != last_read:
-            yield None
-            return
-        if chunk := file.read(CHUNK_BYTES):
-            last_read, idle_polls = (last_read + chunk[-_REMEMBERED_BYTES:])[-_REMEMBERED_BYTES:], 0
-            yield chunk
-            continue
-        idle_polls = idle_polls + 1 if _has_successor(file, path) else 0
-        if idle_polls > _POLLS_AFTER_ROTATION:
-            yield None
-            return
-        yield b""
-        time.sleep(POLL_SECONDS)
-
-
-def _has_successor(file: IO[bytes], path: Path) -> bool:
-    """Whether the writer has moved on to another file under the same name."""
-    try:
-        named = path.stat()
-    except FileNotFoundError:
-        return False
-    return named.st_size > 0 and not os.path.samestat(named, os.fstat(file.fileno()))
-
-
 class _Log:
     """After a rotation the log may have a header again, or rely on the one before."""
 
@@ -116,11 +61,13 @@ class _Log:
         name: str,
         context: Context,
         latest: Callable[[], int] | None,
-        on_start: Callable[[str], None] | None,
+        on_start: Callable[[str], None],
     ) -> None:
-        self._name, self._context, self._latest, self._on_start = name, context, latest, on_start
+        self._name, self._context, self._latest, self._tell = name, context, latest, on_start
+        self._told: set[str] = set()
+        self._is_described = False
         self._begin()
-        self._parser: LineParser | None = None
+        self._choice: Choice | None = None
         self._converter = Converter(context.options, context.names, may_learn=True)
         self._bad = 0
         self._has_sound_rows = False
@@ -133,7 +80,7 @@ class _Log:
         self._skipped = 0
 
     def feed(self, chunk: bytes) -> Iterator[Decoded]:
-        if self._is_new and is_packed(chunk):
+        if self._is_new and (is_zip(chunk) or decompressor_for(chunk)):
             raise InputError("a compressed file cannot be followed")
         self._is_new = False
         return self._read(*self._cutter.feed(self._transcoder.feed(chunk)))
@@ -141,41 +88,51 @@ class _Log:
     def rotate(self) -> Iterator[Decoded]:
         yield from self._read(*self._cutter.feed(self._transcoder.feed(b"", is_last=True)))
         yield from self._read(*self._cutter.finish(), is_last=True)
-        yield from map(self._convert, self._parser.finish() if self._parser else ())
+        yield from map(self._convert, self._choice.parser.finish() if self._choice else ())
         self._begin()
 
     def _read(self, block: bytes, first_line: int, *, is_last: bool = False) -> Iterator[Decoded]:
-        if self._parser is None:
+        if self._choice is None:
             self._head += block
             if not self._head.strip() or not self._recognise(is_last):
                 return
             block, first_line, self._head = self._head, 1, b""
-        if block and self._parser:
-            yield from map(
-                self._convert, self._parser.parse(*without_first_lines(block, first_line, self._skipped))
-            )
+        if block and self._choice:
+            rest = without_first_lines(block, first_line, self._skipped)
+            yield from map(self._convert, self._choice.parser.parse(*rest))
 
     def _recognise(self, is_last: bool) -> bool:
         try:
-            self._parser, self._skipped = choose_parser(self._head, self._context)
+            self._choice = choose_parser(self._head, self._context)
         except UnknownLayoutError:
             if is_last or self._head.count(b"\n") >= _LINES_TO_RECOGNISE:
                 raise
-        return self._parser is not None
+            return False
+        self._skipped = self._choice.skipped
+        return True
+
+    def _tell_assumptions(self) -> None:
+        for assumption in (
+            *(self._choice.assumptions if self._choice else ()),
+            *self._transcoder.assumptions(),
+            *self._converter.times.assumptions,
+            *self._context.names.assumptions(),
+        ):
+            if assumption not in self._told:
+                self._told.add(assumption)
+                self._tell(f"{self._name}: {assumption}")
 
     def _convert(self, rows: Rows) -> Decoded:
         rows = rows.after_rule(self._context.memory)
-        if self._on_start and len(rows):
-            self._on_start(f"{self._name}: {describe(rows.layout, unfilled(rows))}; following it")
-            self._on_start = None
+        if len(rows) and not self._is_described:
+            self._is_described = True
+            self._tell(f"{self._name}: {describe(rows.layout, unfilled(rows))}; following it")
         self._converter.times.study(time_cells(rows), rows.layout)
         self._converter.times.require_order()
         self._converter.times.written = time.time_ns() // 1000
-        decoded = self._converter.convert(
-            rows,
-            f"{self._name} line",
-            latest=self._latest() if self._latest else None,
-        )
+        latest = self._latest() if self._latest else None
+        decoded = self._converter.convert(rows, f"{self._name} line", latest=latest)
+        self._tell_assumptions()
         self._bad += len(decoded.rejections)
         self._has_sound_rows |= bool(self._converter.rows_used or rows.passed_over)
         if decoded.rejections:

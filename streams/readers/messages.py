@@ -17,17 +17,17 @@ from streams.readers.formats.json_lines import JsonLinesParser
 from streams.readers.formats.layouts import NATIVE
 from streams.readers.formats.postfix import PostfixParser
 from streams.readers.memory import Memory
-from streams.readers.options import ReadOptions
-from streams.readers.results import LINE_TOO_LONG, Decoded, Problem
+from streams.readers.options import FORMATS_NOT_IN_LINES, JSON_FORMATS, ReadOptions
+from streams.readers.results import Decoded, Problem, line_too_long
 from streams.readers.rows import Fault, LineParser, Rows
-from streams.readers.text import BYTE_ORDER_MARK, Transcoder, without_list_marks
-from streams.readers.values.names import NameReader, Pseudonyms
+from streams.readers.sources.transcoding import BYTE_ORDER_MARK, Transcoder, without_list_marks
+from streams.readers.values.disguises import naming, require_same_naming
+from streams.readers.values.names import NameReader
 
 STATE_VERSION = 1
 
-_ONLY_JSON = ("auto", "json", "jsonl", "suricata")
+_ONLY_JSON = ("auto", *JSON_FORMATS)
 _EITHER = ("zeek", "m365", "vpc", "exchange", "nfdump")
-_NOT_IN_LINES = ("parquet", "mbox", "maildir")
 _BLANKS = bytes(range(ord(" ") + 1))  # with the control bytes, which the parsers pass over
 _BYTES_AT_ONCE = 32 * 2**20
 
@@ -40,7 +40,7 @@ class MessageDecoder:
     """
 
     def __init__(self, options: ReadOptions, state: dict[str, Any] | None = None) -> None:
-        if options.format in _NOT_IN_LINES:
+        if options.format in FORMATS_NOT_IN_LINES:
             raise InputError(
                 f"--format {options.format} is for files; a topic needs a format that comes in lines"
             )
@@ -48,12 +48,8 @@ class MessageDecoder:
             raise InputError("the decoder's stored state was written by a newer version of edgewatch")
         state = state or {}
         self._options = options
-        self._naming = _naming(options)
-        for setting, saved in state.get("naming", {}).items():
-            if saved != self._naming[setting]:
-                raise InputError(
-                    f"{setting} has changed since the state was saved, which would rename its vertices"
-                )
+        self._naming = naming(options)
+        require_same_naming(state.get("naming", {}), self._naming)
         self._memory = Memory(state.get("memory"))
         names = NameReader(options)
         self._converter = Converter(options, names, may_learn=False)
@@ -161,20 +157,11 @@ class MessageDecoder:
             lines = [b" ".join(lines)]
         longest = self._options.max_line_bytes
         if len(value) > longest:
-            problem = Problem(f"the line is longer than {longest:,} bytes (--max-line-bytes)", LINE_TOO_LONG)
+            message, reason = line_too_long(longest)
+            problem = Problem(f"the line {message}", reason)
             faults += [Fault(record, problem, line) for line in lines if len(line) > longest]
             lines = [line for line in lines if len(line) <= longest]
         return lines
-
-
-def _naming(options: ReadOptions) -> dict[str, Any]:
-    """What decides the vertices' names. The key is known only by the pseudonym that it gives a fixed text."""
-    key = options.key()
-    return {
-        "--fold-domains": options.fold_domains,
-        "--fold-subnets": list(options.prefix_lengths() or ()),
-        "the pseudonym key": Pseudonyms(key).of("fingerprint") if key else "",
-    }
 
 
 def _is_one_json_value(value: bytes) -> bool:

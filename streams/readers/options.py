@@ -16,8 +16,13 @@ Format = Literal[
     "postfix", "exchange", "m365", "mbox", "maildir",
 ]  # fmt: skip
 
+JSON_FORMATS = ("json", "jsonl", "suricata")
+FORMATS_NOT_IN_LINES = ("parquet", "mbox", "maildir")
 ROLES = ("time", "clock", "src", "dst", "cc", "bcc", "op", "weight", "graph")
-TIME_FORMATS = ("dmy", "mdy", "unix", "s", "ms", "us", "ns", "excel")
+# Nobody is called these. NA, None and null could be names, so they only get a warning.
+NO_NAMES = ("NULL", "\\N", "N/A", "n/a", "#N/A", "<NA>", "NaN", "(null)", "-")
+
+_TIME_FORMATS = ("dmy", "mdy", "unix", "s", "ms", "us", "ns", "excel")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +43,7 @@ class ReadOptions(Options):
     year: Annotated[int | None, about("The year in which a log without years starts.")] = None
     encoding: Annotated[str, about("The text encoding, such as cp1251.")] = ""
     decimal: Annotated[Literal["auto", "point", "comma"], about("The decimal mark.")] = "auto"
+    missing: Annotated[tuple[str, ...], about("The words that stand for a missing name, or none.")] = NO_NAMES
     strict: Annotated[bool, about("Stop at the first bad row instead of skipping it.")] = False
     weight: Annotated[Literal["connections", "bytes", "packets"], about("What a flow weighs.")] = (
         "connections"
@@ -115,6 +121,9 @@ class ReadOptions(Options):
             refuse_unknown(chosen, ROLES, "role")
         return chosen
 
+    def has_columns_by_number(self) -> bool:
+        return any(map(str.isdecimal, self.chosen_columns().values()))
+
     def key(self) -> bytes | None:
         """The pseudonym key, if there is one."""
         if not self.pseudonym_key_file:
@@ -132,11 +141,11 @@ class ReadOptions(Options):
 
 
 def _check_time_format(pattern: str) -> None:
-    if not pattern or pattern in TIME_FORMATS:
+    if not pattern or pattern in _TIME_FORMATS:
         return
     if "%" not in pattern:
         raise InputError(
-            f"{pattern!r} is neither a pattern such as %d/%m/%Y nor among {', '.join(TIME_FORMATS)}"
+            f"{pattern!r} is neither a pattern such as %d/%m/%Y nor among {', '.join(_TIME_FORMATS)}"
         )
     try:
         datetime.strptime(datetime(2000, 1, 2, tzinfo=UTC).strftime(pattern), pattern)  # noqa: DTZ007

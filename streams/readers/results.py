@@ -48,3 +48,15 @@ class Problem(NamedTuple):
 
     message: str
     reason: str = MALFORMED
+
+
+def line_too_long(limit: int) -> Problem:
+    return Problem(f"is longer than the limit of {limit:,} bytes (--max-line-bytes)", LINE_TOO_LONG)
+
+
+def name_too_long(limit: int) -> Problem:
+    return Problem(f"is longer than {limit:,} bytes (--max-name-bytes)", NAME_TOO_LONG)
+
+
+def too_many_recipients(limit: int) -> Problem:
+    return Problem(f"has more than {limit:,} recipients (--max-recipients)", TOO_MANY_RECIPIENTS)

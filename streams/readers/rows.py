@@ -14,6 +14,8 @@ from streams.readers.results import Problem
 
 # Roles that complete a time, which is then only a year or a date.
 TIME_PARTS = ("month", "day", "clock", "hour", "minute", "second")
+# Each role, with one that is added to it.
+COMPANIONS = (*(("time", part) for part in TIME_PARTS), ("weight", "weight_back"))
 
 
 class Event(NamedTuple):
@@ -41,6 +43,11 @@ class Layout:
     minus_one_deletes: bool = False
     is_side_log: bool = False  # repeats the connections of a log that lies beside it
     separator: str = ""  # between fields, if they are in a delimited table
+
+    @property
+    def is_literal(self) -> bool:
+        """The monitor's own events mean what they say: any text is a name, and a list may repeat one."""
+        return not self.separator and (self.fields.get("src"), self.fields.get("dst")) == ("src", "dst")
 
 
 class Fault(NamedTuple):

@@ -6,11 +6,9 @@ import numpy as np
 
 from monitor.arrays import Ints
 from monitor.events import EdgeBatch, Labels
-from monitor.texts import Texts
 from monitor.times import SECOND
 from streams.readers.cells import Cells
 from streams.readers.spool import Spool
-from streams.readers.words import padded
 
 BATCH_EVENTS = 1 << 17
 
@@ -138,16 +136,11 @@ def _regrouped(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
         yield _joined(small)
 
 
-def _cells(names: Texts) -> Cells:
-    offsets = names.offsets.astype(np.int32)
-    return Cells(padded(names.data.tobytes()), offsets[:-1], offsets[1:])
-
-
 def _joined(batches: list[EdgeBatch]) -> EdgeBatch:
     """One batch in which each name stands once."""
     whole = EdgeBatch.concatenate(batches)
     if len(batches) > 1:
-        names, codes = _cells(whole.names).distinct()
+        names, codes = Cells.of_texts(whole.names).distinct()
         whole.names, whole.src, whole.dst = names.packed(), codes.take(whole.src), codes.take(whole.dst)
     return whole
 

@@ -9,20 +9,19 @@ import numpy as np
 
 from monitor.arrays import Floats, Ints
 from monitor.errors import InputError
-from monitor.events import EdgeBatch
 from streams.readers.cells import Cells
-from streams.readers.converter import no_events
-from streams.readers.detection import Context, refuse_workbook
 from streams.readers.files import EventLog, Reading
 from streams.readers.formats import splitting
 from streams.readers.formats.delimited import TRAILER, ragged
+from streams.readers.formats.detection import Context, refuse_workbook
 from streams.readers.formats.headers import COMMENT_MARKS, SEPARATORS, fields_of, is_value
 from streams.readers.formats.layouts import simplified
-from streams.readers.options import ReadOptions
+from streams.readers.options import NO_NAMES, ReadOptions
 from streams.readers.results import Problem
 from streams.readers.rows import Layout
-from streams.readers.sources import Sources
-from streams.readers.text import Transcoder, line_blocks
+from streams.readers.sources.lines import line_blocks
+from streams.readers.sources.transcoding import Transcoder
+from streams.readers.sources.unpacking import Sources
 from streams.readers.values.addresses import tidy
 from streams.readers.values.instants import TimeReader
 from streams.readers.values.joining import joined_times
@@ -34,7 +33,7 @@ VERTEX_COLUMNS = ("vertex", "seed", "name")
 
 _LARGEST = 2**31 - 2**20
 _SAMPLED_LINES = 30
-_MISSING = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
+_NO_NUMBERS = ("", "na", "none", *map(str.lower, NO_NAMES))
 _DEFAULTS = ReadOptions()
 
 
@@ -111,7 +110,7 @@ class Table:
             numbers = self._read_numbers(column)
         rows = np.flatnonzero(np.isnan(numbers))
         for row, text in zip(rows.tolist(), cells.take(rows).texts(), strict=True):
-            if not (missing_ok and text.lower() in _MISSING):
+            if not (missing_ok and text.lower() in _NO_NUMBERS):
                 raise self._error(row, column, "is not a number" if text else "is empty")
         return numbers
 
@@ -200,13 +199,6 @@ def open_edge_list(
     return Reading(Context(replace(options, strict=True), needs_time=False, needs_weight=needs_weight)).read(
         [path]
     )
-
-
-def read_edge_list(path: str | Path, options: ReadOptions = _DEFAULTS) -> EdgeBatch:
-    """The same, held in memory."""
-    with open_edge_list(path, options) as log:
-        batches = list(log)
-    return EdgeBatch.concatenate(batches) if batches else no_events()
 
 
 def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:

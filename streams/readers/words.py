@@ -9,20 +9,31 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic, overload
+from numpy.typing import NDArray
 
 from monitor.arrays import Bytes
 from monitor.jit import helper
 
+Words = NDArray[np.uint64]
+
 PADDING = bytes(32)
-SPACE = 32
+SPACE, LINE_FEED = b" \n"
 
 _LANES = 16
+_CACHED_BYTES = 1 << 18
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 _INLINED = {"_nrt": False, "forceinline": True}
 
 
 def padded(*parts: bytes) -> Bytes:
     return np.frombuffer(b"".join((*parts, PADDING)), np.uint8)
+
+
+def count_lines(text: bytes | Bytes) -> int:
+    """A piece at a time, so that the comparison's result never leaves the cache."""
+    data = np.frombuffer(text, np.uint8)
+    pieces = (data[at : at + _CACHED_BYTES] for at in range(0, len(data), _CACHED_BYTES))
+    return sum(int(np.count_nonzero(piece == LINE_FEED)) for piece in pieces)
 
 
 def wrapping() -> np.errstate:
@@ -57,13 +68,26 @@ def next_stop(data: Bytes, at: int, one: int, other: int) -> int:
 
 
 @helper
-def hash_of(data: Bytes, start: int, end: int, seed: np.uint64) -> np.uint64:
-    state = (seed + np.uint64(end - start)) * _MIX
+def after_blanks(data: Bytes, at: int, kept: int) -> int:
+    """Skips spaces and control characters, but not `kept`, nor the end of the line."""
+    while 0 < byte_at(data, at) <= SPACE and byte_at(data, at) != LINE_FEED and byte_at(data, at) != kept:
+        at += 1
+    return at
+
+
+@helper
+def hash_of(data: Bytes, start: int, end: int, state: np.uint64) -> np.uint64:
+    """Mixes more text into `state`. The upper bits are the best mixed."""
     while start < end:
-        state = (state ^ word_at(data, start, end - start)) * _MIX
-        state ^= state >> np.uint64(29)
+        state = mixed(state, word_at(data, start, end - start))
         start += 8
-    return state * _MIX
+    return state
+
+
+@helper
+def mixed(state: np.uint64, word: np.uint64) -> np.uint64:
+    state = (state ^ word) * _MIX
+    return state ^ (state >> np.uint64(29))
 
 
 def _load(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.arrays import Ints
+from monitor.arrays import Bools, Bytes, Ints
 from monitor.errors import InputError
 from streams.readers.formats import splitting
 from streams.readers.formats.headers import (
@@ -17,10 +17,8 @@ from streams.readers.formats.headers import (
     fields_of,
     implied_header,
     is_comment,
-    is_datum,
     named_header,
 )
-from streams.readers.formats.layouts import simplified
 from streams.readers.formats.splitting import Split
 from streams.readers.options import ReadOptions
 from streams.readers.results import Problem
@@ -29,8 +27,6 @@ from streams.readers.words import PADDING, padded
 
 TRAILER = re.compile(r"(summary|no matching flows|(grand |sub)?totals?|sum)\b\W*([\d\W]*)", re.IGNORECASE)
 _NFDUMP_TOTALS = re.compile(r"flows|^\W*summary|^[^.:]*\d\W\d[^.:]*$", re.IGNORECASE)  # no time, no address
-_IS_DIGIT = np.zeros(256, np.bool_)
-_IS_DIGIT[list(b"0123456789")] = True
 _NO_HEADER = Layout("delimited text", {})
 
 
@@ -67,19 +63,6 @@ class DelimitedParser:
         if is_data:  # the row's shape is enough, and its names must not be stored
             names = tuple(_blanked(value) for value in fields_of(line, layout.separator))
         return [list(names), layout.separator, is_data]
-
-    def doubts(self) -> Iterator[str]:
-        """What the header leaves open, for the user to hear."""
-        header = self._header
-        if (
-            header
-            and header.is_data
-            and not any(map(is_datum, fields_of(header.line, header.layout.separator)))
-        ):
-            yield "its first line is read as an edge; if it is a header, give --columns src=NAME,dst=NAME"
-        for name in header.names if header else ():
-            if simplified(name) in ("timezone", "tz", "utcoffset"):
-                yield f"its column {name!r} is not read; times that name no zone are in --timezone"
 
     def parse(self, block: bytes, first_line: int) -> Iterator[Rows]:
         quoting = splitting.QUOTES_IN_A_LINE if self._whole_lines else splitting.QUOTES_ACROSS_BLOCKS
@@ -143,7 +126,7 @@ class DelimitedParser:
         with suppress(InputError):
             header = named_header(line, self._options, needs_time=self._needs_time)
             # With columns chosen by number, any row of words would pass for a header.
-            if self._header is None or not any(map(str.isdecimal, self._options.chosen_columns().values())):
+            if self._header is None or not self._options.has_columns_by_number():
                 return header
         return None
 
@@ -192,13 +175,17 @@ def _odd_rows(rows: Rows, parts: Split, width: int) -> Ints:
     times = rows.cells["time"]
     if rows.layout.title == "nfdump":  # a spreadsheet pads the trailer to the width of a row
         is_odd |= times.lengths() < len("1970-01-01")
-    suspects = np.flatnonzero(~_IS_DIGIT.take(parts.data.take(times.starts)))
+    suspects = np.flatnonzero(~_is_digit(parts.data.take(times.starts)))
     is_odd[suspects[np.isin(parts.data[rows.raw.starts[suspects]], list(b"#%"))]] = True
     for shift in range(1, 24 if len(suspects) else 0):
         places = times.starts[suspects] + shift
-        suspects = suspects[~(_IS_DIGIT[parts.data[places]] & (places < times.ends[suspects]))]
+        suspects = suspects[~(_is_digit(parts.data[places]) & (places < times.ends[suspects]))]
     is_odd[suspects] = True
     return np.flatnonzero(is_odd)
+
+
+def _is_digit(letters: Bytes) -> Bools:
+    return (letters >= ord("0")) & (letters <= ord("9"))
 
 
 def _ends_in_total(rows: Rows) -> bool:

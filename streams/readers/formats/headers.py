@@ -2,12 +2,12 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from streams.readers.formats import rules
-from streams.readers.formats.layouts import UnknownLayoutError, recognise
+from streams.readers.formats.layouts import UnknownLayoutError, recognise, simplified
 from streams.readers.options import ReadOptions
 from streams.readers.rows import Layout
 from streams.readers.values.addresses import is_address
@@ -76,6 +76,26 @@ def find_header(lines: Sequence[str], options: ReadOptions, *, needs_time: bool 
         raise UnknownLayoutError("it has no rows")
     likeliest = max(range(min(len(lines), 20)), key=lambda number: _wordiness(lines[number]))
     raise about_rows if about_rows and _wordiness(lines[likeliest]) < 3 else complaints[likeliest]
+
+
+def assumptions_of(header: Header, options: ReadOptions) -> Iterator[str]:
+    """What the header leaves open, for the user to hear."""
+    for name in header.names:
+        if simplified(name) in ("timezone", "tz", "utcoffset"):
+            yield f"its column {name!r} is not read; times that name no zone are in --timezone"
+    if not header.is_data:
+        return
+    values = dict(zip(header.names, fields_of(header.line, header.layout.separator), strict=False))
+    if not any(map(is_datum, values.values())):
+        yield "its first line is read as an edge; if it is a header, give --columns src=NAME,dst=NAME"
+    layout = header.layout
+    is_stated = layout.has_flows or layout.minus_one_deletes or options.format == "snap"
+    column = "" if is_stated or "time" in options.chosen_columns() else layout.fields.get("time", "")
+    if column and not _is_clearly_time(values[column]):
+        yield (
+            f"its {column} is read as Unix times, though numbers as small as {values[column][:20]} "
+            "may be weights; --columns says which is which"
+        )
 
 
 def _first_row(lines: Sequence[str], number: int, header: Header) -> int:
@@ -162,15 +182,14 @@ def implied_header(
 def _roles_by_place(values: list[str], needs_time: bool, is_konect: bool) -> dict[str, str]:
     for at in range(1, len(values)):
         if CLOCK.fullmatch(values[at]) and _is_date(values[at - 1]):
-            goes_on = len(values) > max(4, at + 1) and _is_date(
-                " ".join(values[at - 1 : at + 2])
-            )  # PM, or a zone
+            with_next = " ".join(values[at - 1 : at + 2])  # PM, or a zone
+            goes_on = len(values) > max(4, at + 1) and _is_date(with_next)
             roles = {} if goes_on else _roles_by_place(values[:at] + values[at + 1 :], needs_time, is_konect)
             if roles.get("time") != str(at):
                 return {}
             shifted = {role: str(int(place) + (int(place) > at)) for role, place in roles.items()}
             return shifted | {"clock": str(at + 1)}
-    dates = [_is_date(value) or bool(_UNIX_TIME.fullmatch(value)) for value in values]
+    dates = list(map(_is_clearly_time, values))
     order: tuple[str, ...] = ()
     if len(values) == 2:
         order = ("src", "dst")
@@ -204,6 +223,10 @@ def _numbered(names: list[str]) -> tuple[str, ...]:
 
 def _is_date(text: str) -> bool:
     return not text.isdecimal() and spelled(text) is not None
+
+
+def _is_clearly_time(text: str) -> bool:
+    return _is_date(text) or bool(_UNIX_TIME.fullmatch(text))
 
 
 def is_value(text: str) -> bool:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from monitor.errors import InputError
+from streams.readers.results import line_too_long
 
 ENVELOPE = re.compile(r'"[^"\\]{0,100}"\s*:\s*\[\s*(?=\{)')
 
@@ -41,14 +42,10 @@ def objects_as_lines(texts: Iterable[bytes], longest: int, *, in_envelope: bool)
                 at = end
         text, count = text[at:], count + len(lines)
         if len(text) > longest:
-            raise InputError(
-                f"record {count + 1} is longer than the limit of {longest:,} bytes (--max-line-bytes)"
-            )
+            raise InputError(f"record {count + 1} {line_too_long(longest).message}")
         yield "".join(lines).encode(errors="surrogateescape")
-    if is_inside and text.strip():
-        yield (
-            text.replace("\n", " ").encode(errors="surrogateescape") + b"\n"
-        )  # to be reported as a bad record
+    if is_inside and text.strip():  # to be reported as a bad record
+        yield text.replace("\n", " ").encode(errors="surrogateescape") + b"\n"
 
 
 def _end_of_value(text: str, start: int, number: int) -> int | None:

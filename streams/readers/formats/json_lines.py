@@ -15,6 +15,7 @@ from streams.readers.formats.layouts import recognise
 from streams.readers.options import ReadOptions
 from streams.readers.results import Problem
 from streams.readers.rows import Fault, Layout, Rows
+from streams.readers.values.addresses import address_key
 from streams.readers.words import padded
 
 TITLE = "JSON Lines"
@@ -45,14 +46,14 @@ def parse_object(line: bytes) -> dict[str, Any]:
 
 
 def paths_in(objects: Iterable[dict[str, Any]]) -> list[str]:
-    """The dotted path of every value that is not itself an object."""
+    """The dotted path of every value that is no object, or is one that stands for an address."""
     paths: dict[str, None] = {}
 
     def walk(holder: dict[str, Any], prefix: str, depth: int) -> None:
         for key, value in holder.items():
-            if not isinstance(value, dict):
+            if not isinstance(value, dict) or address_key(value):
                 paths[prefix + key] = None
-            elif depth < _DEEPEST_PATH:
+            if isinstance(value, dict) and depth < _DEEPEST_PATH:
                 walk(value, f"{prefix}{key}.", depth + 1)
 
     for one in objects:
@@ -158,13 +159,18 @@ def _look_up(holder: dict[str, Any], ways: list[list[str]]) -> Any:
 
 
 def _cell(role: str, value: Any) -> bytes:
-    if value is None:
-        return b""
     if isinstance(value, list) and role in _LISTS:
-        return list_cell([_text(role, item) for item in value])
+        return list_cell([_text(role, _unwrapped(item)) for item in value])
     if isinstance(value, list) and role == "src" and len(value) == 1:  # ECS lists even the sender
         value = value[0]
-    return encoded(_text(role, value))
+    value = _unwrapped(value) if role in _NAMES else value
+    return b"" if value is None else encoded(_text(role, value))
+
+
+def _unwrapped(value: Any) -> Any:
+    while isinstance(value, dict) and (key := address_key(value)):
+        value = value[key]
+    return value
 
 
 def _text(role: str, value: Any) -> str:

@@ -5,15 +5,25 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Bytes, Ids, Ints
 from monitor.jit import helper, kernel
-from streams.readers.words import SPACE, byte_at, hash_of, next_stop, padded, word_at, wrapping
+from streams.readers.words import (
+    LINE_FEED,
+    SPACE,
+    Words,
+    after_blanks,
+    byte_at,
+    count_lines,
+    hash_of,
+    mixed,
+    next_stop,
+    padded,
+    word_at,
+    wrapping,
+)
 
-Hashes = NDArray[np.uint64]
-
-_QUOTE, _BACKSLASH, _LINE_FEED, _COLON, _COMMA, _OBJECT, _ARRAY, _MINUS, _ZERO = b'"\\\n:,{[-0'
+_QUOTE, _BACKSLASH, _COLON, _COMMA, _OBJECT, _ARRAY, _MINUS, _ZERO = b'"\\:,{[-0'
 _TO_CLOSE = 2  # from an opening bracket to its closing one, in ASCII
 _TRUE, _FALSE, _NULL = (np.uint64(int.from_bytes(word, "little")) for word in (b"true", b"false", b"null"))
 _DEEPEST = 16
@@ -27,7 +37,7 @@ _IN_NUMBER[list(b".eE+-")] = 3  # 2 is set for what no whole number has
 class Wanted(NamedTuple):
     """Each way in which a path can be nested has a hash, and leads to the path's slot."""
 
-    hashes: Hashes
+    hashes: Words
     slots: Ids
     takes_fractions: Bools  # by slot
 
@@ -58,7 +68,7 @@ def nestings(path: str) -> list[list[str]]:
 
 def scan(data: Bytes, end: int, first_line: int, wanted: Wanted) -> Scanned:
     """The lines of `data[:end]` that are not blank."""
-    most = int(np.count_nonzero(data[:end] == _LINE_FEED))
+    most = count_lines(data[:end])
     starts, ends = np.zeros((2, len(wanted.takes_fractions) + 1, most), np.int32)
     lines, is_simple = np.empty(most, np.int64), np.empty(most, np.bool_)
     paths, closers = np.empty(_DEEPEST, np.uint64), np.empty(_DEEPEST, np.int64)
@@ -72,21 +82,21 @@ def _path_hash(keys: list[str]) -> np.uint64:
     with wrapping():
         for key in keys:
             text = key.encode(errors="replace")
-            path = hash_of(padded(text), 0, len(text), path)
+            path = _inner_path(path, padded(text), 0, len(text))
     return path
 
 
 @kernel
 def _scan(
-    data: Bytes, end: int, line: int, wanted: Wanted, found: Scanned, paths: Hashes, closers: Ints
+    data: Bytes, end: int, line: int, wanted: Wanted, found: Scanned, paths: Words, closers: Ints
 ) -> int:
     at, row, whole = 0, 0, len(found.starts) - 1
     while at < end:
-        start = at = _after_blanks(data, at)
-        if byte_at(data, at) != _LINE_FEED:
+        start = at = after_blanks(data, at, LINE_FEED)
+        if byte_at(data, at) != LINE_FEED:
             at, is_closed = _scan_object(data, at, wanted, found, row, paths, closers)
-            found.is_simple[row] = is_closed and byte_at(data, at) == _LINE_FEED
-            while byte_at(data, at) != _LINE_FEED:
+            found.is_simple[row] = is_closed and byte_at(data, at) == LINE_FEED
+            while byte_at(data, at) != LINE_FEED:
                 at += 1
             found.starts[whole, row], found.ends[whole, row], found.lines[row] = start, at, line
             row += 1
@@ -97,7 +107,7 @@ def _scan(
 
 @helper
 def _scan_object(
-    data: Bytes, at: int, wanted: Wanted, found: Scanned, row: int, paths: Hashes, closers: Ints
+    data: Bytes, at: int, wanted: Wanted, found: Scanned, row: int, paths: Words, closers: Ints
 ) -> tuple[int, bool]:
     """Walks one value after another. Returns where it stopped, and whether the object was complete there."""
     if byte_at(data, at) != _OBJECT:
@@ -110,7 +120,7 @@ def _scan_object(
             if (slot >= 0) | (depth == _DEEPEST):
                 return at, False
             paths[depth], closers[depth] = path, byte + _TO_CLOSE
-            at = _after_blanks(data, at + 1)
+            at = after_blanks(data, at + 1, LINE_FEED)
             has_value = byte_at(data, at) == byte + _TO_CLOSE
         else:
             start, stop, at = _scalar(data, at, slot >= 0, slot < 0 or wanted.takes_fractions[slot])
@@ -119,15 +129,15 @@ def _scan_object(
             if slot >= 0:
                 found.starts[slot, row], found.ends[slot, row] = start, stop
         if has_value:
-            at = _after_blanks(data, at)
+            at = after_blanks(data, at, LINE_FEED)
             while byte_at(data, at) == closers[depth]:
-                at = _after_blanks(data, at + 1)
+                at = after_blanks(data, at + 1, LINE_FEED)
                 depth -= 1
                 if depth < 0:
                     return at, True
             if byte_at(data, at) != _COMMA:
                 return at, False
-            at = _after_blanks(data, at + 1)
+            at = after_blanks(data, at + 1, LINE_FEED)
         path, slot = _NOWHERE, -1
         if closers[depth] == _OBJECT + _TO_CLOSE:
             if byte_at(data, at) != _QUOTE:
@@ -135,13 +145,19 @@ def _scan_object(
             stop = next_stop(data, at + 1, _QUOTE, _BACKSLASH)
             if byte_at(data, stop) != _QUOTE:
                 return at, False
-            path = hash_of(data, at + 1, stop, paths[depth])
+            path = _inner_path(paths[depth], data, at + 1, stop)
             for index in range(len(wanted.hashes)):
                 slot = wanted.slots[index] if wanted.hashes[index] == path else slot
-            at = _after_blanks(data, stop + 1)
+            at = after_blanks(data, stop + 1, LINE_FEED)
             if byte_at(data, at) != _COLON:
                 return at, False
-            at = _after_blanks(data, at + 1)
+            at = after_blanks(data, at + 1, LINE_FEED)
+
+
+@helper
+def _inner_path(outer: np.uint64, data: Bytes, start: int, end: int) -> np.uint64:
+    """The hash of the path that goes on with the key `data[start:end]`."""
+    return hash_of(data, start, end, mixed(outer, np.uint64(end - start)))
 
 
 @helper
@@ -164,10 +180,3 @@ def _scalar(data: Bytes, at: int, is_wanted: bool, takes_fractions: bool) -> tup
         return at, at, at + 4
     length = 4 if word_at(data, at, 4) == _TRUE else 5 if word_at(data, at, 5) == _FALSE else 0
     return (-1 if is_wanted | (length == 0) else at), at, at + length
-
-
-@helper
-def _after_blanks(data: Bytes, at: int) -> int:
-    while byte_at(data, at) <= SPACE and 0 < byte_at(data, at) != _LINE_FEED:
-        at += 1
-    return at

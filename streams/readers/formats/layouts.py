@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from monitor.errors import InputError
 from streams.readers.formats import rules
 from streams.readers.options import ReadOptions
-from streams.readers.rows import TIME_PARTS, Layout
+from streams.readers.rows import COMPANIONS, Layout
 
 
 class UnknownLayoutError(InputError):
@@ -110,7 +110,11 @@ _KNOWN = (
             | {"src": "SenderAddress", "dst": "RecipientAddress recipient_status", "id": "MessageId"},
             rules.tracked_message,
         ),
-        ("Received receivedDateTime origin_timestamp_utc origin_timestamp", "SenderAddress"),
+        (
+            "Received receivedDateTime origin_timestamp_utc origin_timestamp",
+            "SenderAddress",
+            "RecipientAddress recipient_status",
+        ),
     ),
 )  # fmt: skip
 
@@ -126,7 +130,7 @@ _ENDS = (
         "source.ip srcip sourceaddress srcaddr saddr",
         "destination.ip dstip destip destinationaddress dstaddr daddr",
     ),
-    ("from fromaddress fromemail mailfrom", "to toaddress toemail rcptto"),
+    ("from fromaddress fromemail mailfrom", "to toaddress toemail torecipients rcptto"),
     ("email.from.address", "email.to.address"),
     (
         "sender senderaddress senderemail",
@@ -144,7 +148,7 @@ _ENDS = (
     ("i", "j"),
 )  # fmt: skip
 _EXTRAS = {"op": "op", "weight": "weight", "graph": "graph"}
-_COPIES = {"cc": "cc email.cc.address", "bcc": "bcc email.bcc.address"}
+_COPIES = {"cc": "cc ccrecipients email.cc.address", "bcc": "bcc bccrecipients email.bcc.address"}
 _TRAFFIC = {"bytes": "bytes network.bytes totalbytes octets size", "packets": "packets network.packets pkts"}
 _FAMILIES = {known.format for known in _KNOWN}
 
@@ -199,12 +203,7 @@ def recognise(
     chosen = options.chosen_columns()
     for role, name in chosen.items():
         fields[role] = name and _chosen_field(name, names, spelled, is_sparse)
-    for role, companion in (
-        *(("time", part) for part in TIME_PARTS),
-        ("time", "start"),
-        ("weight", "weight_back"),
-        ("src", "client"),
-    ):
+    for role, companion in (*COMPANIONS, ("time", "start"), ("src", "client")):
         if role in chosen and companion not in chosen:
             fields.pop(companion, None)
     if is_sparse and not needs_time and not fields["time"] and "time" not in chosen:

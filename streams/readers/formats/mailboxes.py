@@ -33,8 +33,10 @@ def is_mbox(start: str) -> bool:
 
 def is_message(start: str) -> bool:
     headers = start.lstrip("\n").partition("\n\n")[0]
+    if not re.match(r"[\w-]+:", headers):
+        return False
     names = {name.lower() for name, _ in _HEADER.findall(headers)}
-    return bool(re.match(r"[\w-]+:", headers)) and "from" in names and len(names) > 1
+    return "from" in names and len(names) > 1
 
 
 @dataclass
@@ -114,7 +116,7 @@ def rows_of_messages(
         if own_id and sender:
             threads.note(own_id, sender)
         listed = ", ".join(headers[name] for name in ("to", "cc", "bcc") if name in headers)
-        recipients = [name for name in dict.fromkeys(mailboxes_in(listed)) if "@" in name]
+        recipients = [name for name in mailboxes_in(listed) if "@" in name]
         if "@" not in listed and not listed.rstrip().endswith(";"):  # local users, as in "To: root"
             recipients = (
                 listed.replace(",", " ").split() if re.fullmatch(r"[\w.-]+(, ?[\w.-]+)*", listed) else []

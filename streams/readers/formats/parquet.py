@@ -11,6 +11,7 @@ from streams.readers.cells import LIST_MARK, Cells
 from streams.readers.formats.layouts import recognise
 from streams.readers.options import ReadOptions
 from streams.readers.rows import Rows
+from streams.readers.values.addresses import address_key
 from streams.readers.words import padded
 
 _ROWS_AT_ONCE = 1 << 16
@@ -22,10 +23,8 @@ def parquet_rows(path: Path, options: ReadOptions, *, needs_time: bool) -> Itera
         table = pl.scan_parquet(path.resolve(), glob=False)
         columns = {
             found: (column, kind)
-            for name, dtype in table.collect_schema().items()
-            for found, column, kind in _leaves(
-                name, pl.nth(table.collect_schema().names().index(name)), dtype
-            )
+            for place, (name, dtype) in enumerate(table.collect_schema().items())
+            for found, column, kind in _leaves(name, pl.nth(place), dtype)
         }
         layout = recognise(list(columns), options, "Parquet", needs_time=needs_time)
         table = table.select(_as_text(*columns[name]).alias(role) for role, name in layout.fields.items())
@@ -44,11 +43,18 @@ def parquet_rows(path: Path, options: ReadOptions, *, needs_time: bool) -> Itera
 
 
 def _leaves(path: str, column: pl.Expr, kind: object) -> Iterator[tuple[str, pl.Expr, object]]:
-    if isinstance(kind, pl.Struct):
-        for field in kind.fields:
-            yield from _leaves(f"{path}.{field.name}", column.struct.field(field.name), field.dtype)
-    else:
-        yield path, column, kind
+    if isinstance(kind, pl.List):
+        yield path, column.list.eval(_unwrapped(pl.element(), kind.inner)[0]), kind
+    elif not isinstance(kind, pl.Struct) or address_key(kind.to_schema()):
+        yield path, *_unwrapped(column, kind)
+    for field in kind.fields if isinstance(kind, pl.Struct) else ():
+        yield from _leaves(f"{path}.{field.name}", column.struct.field(field.name), field.dtype)
+
+
+def _unwrapped(column: pl.Expr, kind: object) -> tuple[pl.Expr, object]:
+    while isinstance(kind, pl.Struct) and (key := address_key(kind.to_schema())):
+        column, kind = column.struct.field(key), kind.to_schema()[key]
+    return column, kind
 
 
 def _as_text(column: pl.Expr, kind: object) -> pl.Expr:

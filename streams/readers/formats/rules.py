@@ -44,7 +44,7 @@ def zeek_smtp(row: dict[str, str], _memory: Memory) -> Event | str:
     recipients = _zeek_addresses(row, "dst") or _zeek_addresses(row, "header_to", "header_cc")
     if not senders or not recipients:
         return NO_RECIPIENT if senders else NO_SENDER
-    return Event(row.get("time", ""), senders[0], list(dict.fromkeys(recipients)))
+    return Event(row.get("time", ""), senders[0], recipients)
 
 
 def tracked_message(row: dict[str, str], memory: Memory) -> Event | str:

@@ -7,12 +7,12 @@ import numpy as np
 from monitor.arrays import Bytes, Ids, Ints
 from monitor.jit import helper, kernel
 from streams.readers.cells import Cells
-from streams.readers.words import SPACE, byte_at, next_stop
+from streams.readers.words import LINE_FEED, SPACE, after_blanks, byte_at, count_lines, next_stop
 
 NO_QUOTES, QUOTES_IN_A_LINE, QUOTES_ACROSS_LINES, QUOTES_ACROSS_BLOCKS = range(4)
 UNCLOSED_QUOTE = -1
 
-_LINE_FEED, _TAB, _QUOTE = b'\n\t"'
+_TAB, _QUOTE = b'\t"'
 _LONGEST_QUOTE_ACROSS_LINES = 1 << 20
 _RAN_OUT = -2
 
@@ -46,7 +46,7 @@ def split(
     """`data[start:end]` ends in a line feed. A space as separator stands for any run of spaces and tabs."""
     slots = np.full(max(width, max(wanted, default=0) + 1), -1, np.int32)
     slots[wanted] = np.arange(len(wanted))
-    most = int(np.count_nonzero(data[start:end] == _LINE_FEED)) + 1
+    most = count_lines(data[start:end]) + 1
     starts, ends = np.zeros((2, len(wanted) + 1, most), np.int32)
     lines, widths = np.empty(most, np.int64), np.empty(most, np.int32)
     count, stop, next_line = _split(
@@ -72,19 +72,19 @@ def _split(
 ) -> tuple[int, int, int]:
     row, whole = np.uint64(0), len(starts) - 1
     other_separator = _TAB if separator == SPACE else separator
-    kept_blank = _LINE_FEED if separator == SPACE else separator
+    kept_blank = LINE_FEED if separator == SPACE else separator
     while at < end:
         row_start, fields, filled, inner_lines = at, 0, 0, 0
         while True:
-            at = _after_blanks(data, at, kept_blank)
+            at = after_blanks(data, at, kept_blank)
             start = stop = at
             if byte_at(data, at) == _QUOTE and quoting != NO_QUOTES:
                 close, crossed = _closing_quote(data, at + 1, end, quoting)
                 if close == _RAN_OUT:
                     return int(row), row_start, line
-                after = _after_blanks(data, close + 1, separator)
-                if close >= 0 and (byte_at(data, after) == separator or byte_at(data, after) == _LINE_FEED):
-                    start, stop, at = _after_blanks(data, at + 1, _LINE_FEED), close, after
+                after = after_blanks(data, close + 1, separator)
+                if close >= 0 and (byte_at(data, after) == separator or byte_at(data, after) == LINE_FEED):
+                    start, stop, at = after_blanks(data, at + 1, LINE_FEED), close, after
                     inner_lines += crossed
                 elif close < 0 or crossed:
                     fields = filled = UNCLOSED_QUOTE
@@ -98,14 +98,14 @@ def _split(
                 starts[slot, row], ends[slot, row] = start, stop
             fields += stop > start or separator != SPACE
             filled = fields if stop > start else filled
-            if byte_at(data, at) == _LINE_FEED:
+            if byte_at(data, at) == LINE_FEED:
                 break
             at += 1
         if filled <= width <= fields:
             fields = width
         if fields == UNCLOSED_QUOTE or (inner_lines and fields != width):
             # A stray quote costs its own line, not those up to the next quote.
-            at, inner_lines, fields = _field_end(data, row_start, _LINE_FEED, _LINE_FEED), 0, UNCLOSED_QUOTE
+            at, inner_lines, fields = _field_end(data, row_start, LINE_FEED, LINE_FEED), 0, UNCLOSED_QUOTE
         if filled:
             starts[whole, row], ends[whole, row] = row_start, at
             lines[row], widths[row] = line, fields
@@ -116,18 +116,11 @@ def _split(
 
 
 @helper
-def _after_blanks(data: Bytes, at: int, kept: int) -> int:
-    while 0 < byte_at(data, at) <= SPACE and byte_at(data, at) != _LINE_FEED and byte_at(data, at) != kept:
-        at += 1
-    return at
-
-
-@helper
 def _field_end(data: Bytes, at: int, separator: int, other_separator: int) -> int:
     while True:
         at = next_stop(data, at, separator, other_separator)
         byte = byte_at(data, at)
-        if (byte == separator) | (byte == _LINE_FEED) | (byte == other_separator):
+        if (byte == separator) | (byte == LINE_FEED) | (byte == other_separator):
             return at
         at += 1
 

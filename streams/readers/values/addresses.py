@@ -4,6 +4,7 @@ import ipaddress
 import json
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _IPV4 = re.compile(r"(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})", re.ASCII)
 _IPV6 = re.compile(r"\[?([0-9a-f.]{0,4}:[0-9a-f:.]{1,45})(?:%[\w.-]{1,30})?\]?", re.ASCII | re.IGNORECASE)
@@ -16,6 +17,7 @@ _COMMENT = re.compile(r"\([^()]*\)")
 _GROUP_OR_SCHEME = re.compile(r"""^[^@<>":]*:(?!/)""")
 _NOBODY = re.compile(r"""[^@<>:;]+:\s*;|["<]?undisclosed[ -]recipients?[:;">\s]*""", re.IGNORECASE)
 _BAR_AFTER_ADDRESS = re.compile(r"(@[^\s@|]+\s*)\|")
+_ADDRESS_KEYS = ("address", "email", "emailaddress", "email_address")
 _INVISIBLE = "\ufeff\u200b"
 
 
@@ -72,6 +74,11 @@ def mailboxes_in(text: str) -> list[str]:
         elif not item.endswith(":"):
             bare.append(ip_spelling(item) or item)
     return names + bare if has_address else []
+
+
+def address_key(keys: Iterable[str]) -> str | None:
+    """The key under which an object such as `{"name": …, "address": …}` holds its address, if it is one."""
+    return next((key for key in keys if key.lower() in _ADDRESS_KEYS), None)
 
 
 def is_address(text: str) -> bool:

@@ -16,6 +16,7 @@ from streams.readers.options import ReadOptions
 from streams.readers.rows import Layout
 from streams.readers.values.plain_times import EMPTY, INSTANT, NUMBER, UNREAD, WALL_CLOCK, read_plain_times
 from streams.readers.values.spellings import Spelled, spelled
+from streams.readers.words import wrapping
 
 _NUMBER = re.compile(r"[+-]?\d{1,20}(?:[.,]\d{0,20})?(?:[eE][+-]?\d\d?)?", re.ASCII)
 _SHORT_YEAR = re.compile(r"\d\d([-/.])\d\d\1\d\d(?!\d)", re.ASCII)  # could as well begin with its year
@@ -260,7 +261,8 @@ class TimeReader:
 
 def _read_plain(cells: Cells) -> tuple[Ints, Bytes]:
     micros, kinds = np.empty(len(cells), np.int64), np.empty(len(cells), np.uint8)
-    read_plain_times(cells.data, cells.starts, cells.ends, micros, kinds)
+    with wrapping():
+        read_plain_times(cells.data, cells.starts, cells.ends, micros, kinds)
     return micros, kinds
 
 

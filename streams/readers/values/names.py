@@ -1,6 +1,5 @@
 """Turns cells into vertex names. Only the distinct values that need work ever become Python strings."""
 
-from hashlib import blake2b
 from typing import NamedTuple
 
 import numpy as np
@@ -8,15 +7,20 @@ import numpy as np
 from monitor.arrays import Bools, Bytes, Ids
 from monitor.jit import kernel
 from monitor.texts import Texts
-from streams.readers.cells import LIST_MARK, Cells
-from streams.readers.options import ReadOptions
-from streams.readers.results import NAME_TOO_LONG, TOO_MANY_RECIPIENTS, Problem
+from streams.readers.cells import LIST_MARK, Cells, encoded
+from streams.readers.options import NO_NAMES, ReadOptions
+from streams.readers.results import Problem, name_too_long, too_many_recipients
 from streams.readers.rows import Layout
-from streams.readers.values.addresses import domain_of, names_in, subnet_of
+from streams.readers.values.addresses import names_in
+from streams.readers.values.disguises import Disguise
 from streams.readers.words import SPACE, byte_at
 
 _CACHED_BYTES = 16 * 2**20
 _BYTES_PER_ENTRY = 60
+_DOUBTFUL = frozenset(
+    (*NO_NAMES, "NA", "null", "None", "none", "nan", "nil", "undefined", "?", "#REF!", "#VALUE!", "#NAME?")
+)
+_LONG_WORD = 15
 
 _ODD, _AT, _UNLIKE_AN_ADDRESS, _UNLIKE_IPV4 = 1, 2, 4, 8
 _TRAITS = np.full(256, _ODD, np.uint8)
@@ -25,81 +29,95 @@ _TRAITS[list(b"0123456789.")] = 0
 _TRAITS[list(b"ABCDEFGHIJKLMNOPQRSTUVWXYZ <>,;'()]|")] |= _UNLIKE_AN_ADDRESS
 _TRAITS[list(b'":[')] = _ODD
 _TRAITS[ord("@")] |= _AT
-_DOT, _ZERO, _DASH = b".0-"
+_DOT, _ZERO = b".0"
 
 
 class Named(NamedTuple):
     """Value `v` stands for the `counts[v]` names from `firsts[v]` on, and cell `i` holds value `codes[i]`."""
 
     names: Texts
+    unfolded: Texts  # tells apart the names that were folded into one
     codes: Ids
     firsts: Ids
     counts: Ids
     problems: dict[int, Problem]  # by value; such a value has no names
 
 
-class Pseudonyms:
-    """Keyed, stable names. A pseudonym carries a check, so a later stage with the same key leaves it be."""
+class _Found(NamedTuple):
+    """The names in one cell."""
 
-    def __init__(self, key: bytes) -> None:
-        self._key = blake2b(key).digest()
-
-    def of(self, name: str) -> str:
-        if len(name) == 28 and name == self._sealed(name[2:22]):
-            return name
-        return self._sealed(blake2b(name.encode(), key=self._key, digest_size=10).hexdigest())
-
-    def _sealed(self, code: str) -> str:
-        return f"p-{code}{blake2b(code.encode(), key=self._key, digest_size=3).hexdigest()}"
+    names: tuple[str, ...] = ()
+    unfolded: tuple[str, ...] = ()  # if any folding is done
 
 
 class NameReader:
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
-        self._prefix_lengths = options.prefix_lengths()
-        key = options.key()
-        self._pseudonyms = Pseudonyms(key) if key else None
-        self._cache: dict[bytes, tuple[str, ...] | Problem] = {}
+        self._disguise = Disguise(options)
+        self.keeps_secrets = self._disguise.keeps_secrets
+        self._missing = frozenset(options.missing)
+        self._doubtful_seen: set[str] = set()
+        self._may_be_missing = np.zeros((256, _LONG_WORD + 1), np.bool_)  # by first byte and length
+        for word in filter(None, map(encoded, self._missing | _DOUBTFUL)):
+            self._may_be_missing[word[0], min(len(word), _LONG_WORD)] = True
+        self._cache: dict[tuple[bytes, bool], _Found | Problem] = {}
         self._cached_bytes = 0
 
-    @property
-    def keeps_secrets(self) -> bool:
-        return self._pseudonyms is not None
+    def assumptions(self) -> list[str]:
+        return [
+            f"{word!r} is read as a name; if it stands for a missing one, list it in --missing"
+            for word in sorted(self._doubtful_seen)
+        ]
 
     def read(self, cells: Cells, layout: Layout) -> Named:
         values, codes = cells.distinct()
         is_final = np.zeros(len(values), np.bool_)
-        if not (self._pseudonyms or self._prefix_lengths or self._options.fold_domains):
-            _mark_final(values.data, values.starts, values.ends, self._options.max_name_bytes, is_final)
-        names = values.take(is_final).packed()
+        if not (self._disguise.folds or self.keeps_secrets):
+            longest = self._options.max_name_bytes
+            _mark_final(values.data, values.starts, values.ends, longest, self._may_be_missing, is_final)
+        names = unfolded = values.take(is_final).packed()
         counts = np.ones(len(values), np.int32)
         firsts = np.cumsum(is_final, dtype=np.int32) - 1
         problems: dict[int, Problem] = {}
         if len(names) < len(values):
-            others = np.flatnonzero(~is_final)
-            lists = []
+            others, is_literal = np.flatnonzero(~is_final), layout.is_literal
+            cells_found = []
             for code, value in zip(others.tolist(), values.take(others).values(), strict=True):
                 if layout.separator:
                     value = value.replace(b'""', b'"')
-                outcome = () if layout.has_flows and value == b"-" else self._cached(value)
-                if isinstance(outcome, Problem):
-                    problems[code], outcome = outcome, ()
-                lists.append(outcome)
-            counts[others] = sizes = np.fromiter(map(len, lists), np.int32, len(lists))
+                found = _Found() if layout.has_flows and value == b"-" else self._cached(value, is_literal)
+                if isinstance(found, Problem):
+                    problems[code], found = found, _Found()
+                cells_found.append(found)
+            counts[others] = sizes = np.array([len(found.names) for found in cells_found], np.int32)
             firsts[others] = len(names) + np.cumsum(sizes) - sizes
-            names = Texts.concatenate([names, Texts.of([name for items in lists for name in items])])
-        return Named(names, codes, firsts, counts, problems)
+            rest = Texts.of([name for found in cells_found for name in found.names])
+            names = unfolded = Texts.concatenate([names, rest])
+            if self._disguise.folds:
+                unfolded = Texts.of([name for found in cells_found for name in found.unfolded])
+        return Named(names, unfolded, codes, firsts, counts, problems)
 
     def names_of(self, value: bytes) -> tuple[str, ...] | Problem:
-        """The vertices that one cell names."""
+        """The vertices that one cell names, if any word may be a name."""
+        found = self._find(value, is_literal=True)
+        return found if isinstance(found, Problem) else found.names
+
+    def _cached(self, value: bytes, is_literal: bool) -> _Found | Problem:
+        found = self._cache.get((value, is_literal))
+        if found is None:
+            self._cached_bytes += len(value) + _BYTES_PER_ENTRY
+            if self._cached_bytes > _CACHED_BYTES:
+                self._cache, self._cached_bytes = {}, 0
+            found = self._cache[value, is_literal] = self._find(value, is_literal=is_literal)
+        return found
+
+    def _find(self, value: bytes, *, is_literal: bool) -> _Found | Problem:
         items = value.split(LIST_MARK)[1:] if value.startswith(LIST_MARK) else [value]
         longest, most = self._options.max_name_bytes, self._options.max_recipients
-        too_many = Problem(f"has more than {most:,} recipients (--max-recipients)", TOO_MANY_RECIPIENTS)
-        too_long = Problem(f"is longer than {longest:,} bytes (--max-name-bytes)", NAME_TOO_LONG)
         if max(len(items), value.count(b"@") // 2) > most:  # a display name may repeat its address
-            return too_many
+            return too_many_recipients(most)
         if any(len(item) > (longest + 1000) * (1 + item.count(b"@")) for item in items):
-            return too_long
+            return name_too_long(longest)
         try:
             lists = [names_in(item.decode()) for item in items]
         except UnicodeDecodeError:
@@ -108,30 +126,19 @@ class NameReader:
             return Problem("lists an empty name")
         names = [name for found in lists for name in found]
         if len(names) > most:
-            return too_many
+            return too_many_recipients(most)
         if any(len(name.encode()) > longest for name in names):
-            return too_long
-        return tuple(map(self._disguised, names))
-
-    def _cached(self, value: bytes) -> tuple[str, ...] | Problem:
-        outcome = self._cache.get(value)
-        if outcome is None:
-            self._cached_bytes += len(value) + _BYTES_PER_ENTRY
-            if self._cached_bytes > _CACHED_BYTES:
-                self._cache, self._cached_bytes = {}, 0
-            outcome = self._cache[value] = self.names_of(value)
-        return outcome
-
-    def _disguised(self, name: str) -> str:
-        if self._options.fold_domains:
-            name = domain_of(name)
-        if self._prefix_lengths:
-            name = subnet_of(name, self._prefix_lengths)
-        return self._pseudonyms.of(name) if self._pseudonyms else name
+            return name_too_long(longest)
+        if not is_literal:
+            names = [name for name in names if name not in self._missing]
+            self._doubtful_seen.update(_DOUBTFUL.intersection(names))
+        return _Found(tuple(map(self._disguise.of, names)), tuple(names) if self._disguise.folds else ())
 
 
 @kernel
-def _mark_final(data: Bytes, starts: Ids, ends: Ids, longest: int, is_final: Bools) -> None:
+def _mark_final(
+    data: Bytes, starts: Ids, ends: Ids, longest: int, may_be_missing: Bools, is_final: Bools
+) -> None:
     """Marks values that `names_in` is certain to leave as they are."""
     for row in range(len(starts)):
         start, end = starts[row], ends[row]
@@ -145,7 +152,7 @@ def _mark_final(data: Bytes, starts: Ids, ends: Ids, longest: int, is_final: Boo
         is_final[row] = (
             (0 < end - start <= longest)
             & (first != SPACE)
-            & (first != _DASH)
+            & (not may_be_missing[first, end - start if end - start < _LONG_WORD else _LONG_WORD])
             & (before != SPACE)
             & (traits & _ODD == 0)
             & (traits & (_AT | _UNLIKE_AN_ADDRESS) != _AT | _UNLIKE_AN_ADDRESS)

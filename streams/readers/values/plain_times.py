@@ -5,11 +5,12 @@ import numpy as np
 from monitor.arrays import Bytes, Ids, Ints
 from monitor.jit import helper, kernel
 from monitor.times import MICROS_BELOW, MILLIS_BELOW, SECOND, SECONDS_BELOW
-from streams.readers.words import SPACE, byte_at
+from streams.readers.words import SPACE, byte_at, word_at
 
 UNREAD, INSTANT, WALL_CLOCK, NUMBER, EMPTY = range(5)
 
 _ZERO, _DOT, _DASH, _PLUS, _COLON, _T, _Z = b"0.-+:TZ"
+_ZEROS, _SIXES, _HIGH_NIBBLES = (np.uint64(byte * 0x0101010101010101) for byte in (_ZERO, 6, 0xF0))
 _NO_DIGITS = -(10**6)
 _DAYS_IN_MONTH = np.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _DAYS_BEFORE_MONTH = np.cumsum(_DAYS_IN_MONTH) - _DAYS_IN_MONTH
@@ -38,9 +39,20 @@ def _pair(data: Bytes, at: int) -> int:
 
 
 @helper
-def _digits(data: Bytes, at: int, end: int) -> tuple[int, int]:
-    """The number that starts at `at`, and where it stops."""
-    number = 0
+def _eight_digits(data: Bytes, at: int) -> tuple[int, int]:
+    """As `_digits`, but all in one word, and only if there are eight."""
+    digits = word_at(data, at, 8) ^ _ZEROS
+    if (digits | (digits + _SIXES)) & _HIGH_NIBBLES:
+        return 0, at
+    number = np.int64(digits)
+    number = (number * 10 + (number >> 8)) & 0x00FF00FF00FF00FF
+    number = (number * 100 + (number >> 16)) & 0x0000FFFF0000FFFF
+    return int((number * 10_000 + (number >> 32)) & 0xFFFFFFFF), at + 8
+
+
+@helper
+def _digits(data: Bytes, at: int, end: int, number: int) -> tuple[int, int]:
+    """`number` with the digits from `at` on appended, and where they stop."""
     while at < end and 0 <= byte_at(data, at) - _ZERO <= 9:
         number = number * 10 + byte_at(data, at) - _ZERO
         at += 1
@@ -52,7 +64,7 @@ def _billionths(data: Bytes, at: int, end: int) -> tuple[int, int]:
     """The fraction that starts at `at`, if there is one, and where it stops."""
     if at == end or byte_at(data, at) != _DOT:
         return 0, at
-    number, stop = _digits(data, at + 1, at + 10 if at + 10 < end else end)
+    number, stop = _digits(data, at + 1, at + 10 if at + 10 < end else end, 0)
     return number * _POWERS[at + 10 - stop], stop
 
 
@@ -60,7 +72,8 @@ def _billionths(data: Bytes, at: int, end: int) -> tuple[int, int]:
 def _unix(data: Bytes, start: int, end: int) -> tuple[int, int]:
     if end - start > 18 and byte_at(data, start) == _ZERO + 9:  # it might not fit 64 bits
         return UNREAD, 0
-    whole, stop = _digits(data, start, start + 19 if start + 19 < end else end)
+    whole, at = _eight_digits(data, start) if end - start >= 8 else (0, start)
+    whole, stop = _digits(data, at, start + 19 if start + 19 < end else end, whole)
     fraction, at = _billionths(data, stop, end)
     if at < end or stop == start:
         return UNREAD, 0

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from datetime import date
+from functools import cache
 from typing import NamedTuple
 
 from monitor.times import DAY, SECOND
@@ -38,21 +39,19 @@ _YEAR_LAST = rf"(?P<first>\d\d?)(?P<mark>[/.-]) ?(?P<other>\d\d?)(?P=mark) ?{_YE
 _YEAR_FIRST = rf"(?P<year>\d{{4}})[/.-](?P<month>\d\d?|[a-z]{{3,9}})[/.-]{_DAY}"
 _DAY_FIRST = rf"{_DAY}\.?[ /-]?{_NAME},?[ /-]?{_YEAR}"
 _NAME_FIRST = rf"{_NAME}[ /-]{_DAY},?[ /-]{_YEAR}"
-_PATTERNS = [
-    re.compile(_WEEKDAY + pattern, re.ASCII)
-    for pattern in (
-        _YEAR_LAST + _THEN_CLOCK,
-        rf"{_NAME} {_DAY} {_CLOCK}{_ZONE}(?: (?P<year>\d{{4}}))?",
-        _YEAR_FIRST + _THEN_CLOCK,
-        _DAY_FIRST + _THEN_CLOCK,
-        _NAME_FIRST + _THEN_CLOCK,
-        rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)(?:[t _-]?{_PACKED_CLOCK}{_ZONE})?",
-        rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)[t ]{_CLOCK}{_ZONE}",
-        r"(?P<year>\d{4})[/-]?(?P<month>\d\d)",
-        rf"{_NAME}[ -](?P<year>\d{{4}})",
-        *(rf"{day}[t ]{_PACKED_CLOCK}{_ZONE}" for day in (_YEAR_LAST, _YEAR_FIRST, _DAY_FIRST, _NAME_FIRST)),
-    )
-]
+_FORMS = (
+    _YEAR_LAST + _THEN_CLOCK,
+    rf"{_NAME} {_DAY} {_CLOCK}{_ZONE}(?: (?P<year>\d{{4}}))?",
+    _YEAR_FIRST + _THEN_CLOCK,
+    _DAY_FIRST + _THEN_CLOCK,
+    _NAME_FIRST + _THEN_CLOCK,
+    rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)(?:[t _-]?{_PACKED_CLOCK}{_ZONE})?",
+    rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)[t ]{_CLOCK}{_ZONE}",
+    r"(?P<year>\d{4})[/-]?(?P<month>\d\d)",
+    rf"{_NAME}[ -](?P<year>\d{{4}})",
+    *(rf"{day}[t ]{_PACKED_CLOCK}{_ZONE}" for day in (_YEAR_LAST, _YEAR_FIRST, _DAY_FIRST, _NAME_FIRST)),
+)
+_compiled = cache(lambda form: re.compile(_WEEKDAY + form, re.ASCII))  # on demand, as most files need none
 
 
 class Spelled(NamedTuple):
@@ -77,10 +76,10 @@ class Spelled(NamedTuple):
 
 
 def spelled(text: str) -> Spelled | None:
-    if len(text) > 100:
+    if len(text) > 100 or not re.search(r"\d", text):
         return None
     text = " ".join(unicodedata.normalize("NFKC", text).lower().replace("−", "-").split())
-    match = next(filter(None, (pattern.fullmatch(text) for pattern in _PATTERNS)), None)
+    match = next(filter(None, (_compiled(form).fullmatch(text) for form in _FORMS)), None)
     if match is None:
         return None
     parts = {name: part for name, part in match.groupdict().items() if part}

@@ -2,6 +2,7 @@
 
 from streams.readers.files import read_events
 from streams.readers.options import ReadOptions
+from streams.readers.tables import open_edge_list
 from tests.support.shared import ROOT
 
 LOGS = ROOT / "tests" / "fixtures" / "logs"
@@ -19,4 +20,9 @@ def opened(*paths, **options):
 def read(*paths, fields=("time", "src", "dst"), **options):
     """The events of files that have no bad row."""
     with opened(*paths, strict=True, **options) as log:
+        return edges(*log, fields=fields)
+
+
+def edge_list(path, fields=("src", "dst")):
+    with open_edge_list(path) as log:
         return edges(*log, fields=fields)

@@ -8,9 +8,9 @@ import pytest
 import zstandard
 
 from monitor.errors import InputError
-from streams.readers import sources
 from streams.readers.files import read_events
 from streams.readers.options import ReadOptions
+from streams.readers.sources import unpacking
 from tests.streams.readers.helpers import opened, read
 
 GOOD = "07/31/1998,a,b\n"
@@ -85,8 +85,8 @@ def test_a_large_file_is_sorted_stably_in_bounded_memory(is_sorted, save, monkey
     times = np.sort(times) if is_sorted else times
     path = save("time,src,dst\n" + "".join(f"{time},s{row},d\n" for row, time in enumerate(times.tolist())))
     order = np.argsort(times, kind="stable")
-    monkeypatch.setattr(sources, "CHUNK_BYTES", 1 << 15)
-    monkeypatch.setattr("streams.readers.detection.HEAD_BYTES", 1 << 15)
+    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 1 << 15)
+    monkeypatch.setattr("streams.readers.formats.detection.HEAD_BYTES", 1 << 15)
     monkeypatch.setattr("streams.readers.sorting.BATCH_EVENTS", 1 << 13)
     monkeypatch.setattr("streams.readers.sorting._MOST_RUNS", 4)
     read(save(GOOD, "loads the kernels"))

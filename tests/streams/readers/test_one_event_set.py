@@ -17,7 +17,7 @@ from click.testing import CliRunner
 
 from monitor import Monitor, Settings
 from streams.cli.replay import replay
-from streams.readers import sources
+from streams.readers.sources import unpacking
 from tests.streams.readers.helpers import edges, opened, read
 from tests.support.shared import ROOT
 
@@ -136,6 +136,7 @@ FORMS = {
     "display names": (MAIL, each('{i},"Lee, Ann <{a}>",{b};', "Date,From,To\n")),
     "snap": (NUMBER, each("{a} {b} {s}", "# Directed graph\n# Nodes: 12 Edges: 30\n")),
     "konect": (NUMBER, each("{a}\t{b} 1  {s}", "% asym positive\n% 30 12 12\n")),
+    "networkx": (WORD, each("{a} {b} {{'kind': 'mail', 'time': {s}}}")),
     "no header": (WORD, each("{i},{a},{b}")),
     "labelled, no header": (IP, each("{a},{b},{t:%m/%d/%Y-%H:%M:%S},-")),
     "json lines": (WORD, objects(native)),
@@ -195,8 +196,8 @@ def test_every_form_gives_the_same_events_and_records(form, save):
 @pytest.mark.parametrize("form", [form for form in FORMS if form != "cp1251"])
 def test_the_size_of_reads_does_not_matter(form, save, monkeypatch):
     pattern, write = FORMS[form]
-    monkeypatch.setattr(sources, "CHUNK_BYTES", 53)
-    monkeypatch.setattr("streams.readers.detection.HEAD_BYTES", 600)
+    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 53)
+    monkeypatch.setattr("streams.readers.formats.detection.HEAD_BYTES", 600)
     assert read(save(write(named(pattern)))) == expected(pattern)
 
 
@@ -229,6 +230,7 @@ DOCUMENTED = {
     "postfix.log": "postfix", "smtp.log": "zeek smtp", "exchange.log": "exchange", "trace.csv": "m365",
     "list.mbox": "mbox", "Maildir": "mbox", "mail.csv": "display names", "ecs.jsonl": "ecs",
     "flows.parquet": "parquet", "snap.txt": "snap", "out.konect": "konect",
+    "graph.edgelist": "networkx",
 }  # fmt: skip
 
 

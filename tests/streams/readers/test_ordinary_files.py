@@ -7,8 +7,8 @@ from monitor.times import parse_time
 from streams.readers.formats.delimited import DelimitedParser
 from streams.readers.options import ReadOptions
 from streams.readers.series import read_seeds, read_series
-from streams.readers.tables import open_edge_list, read_edge_list
-from tests.streams.readers.helpers import edges, opened, read
+from streams.readers.tables import open_edge_list
+from tests.streams.readers.helpers import edge_list, edges, opened, read
 
 ENDS = ("src", "dst")
 
@@ -92,7 +92,7 @@ def test_a_row_may_start_with_a_mark(save):
     ],
 )
 def test_what_is_an_edge(text, expected, save):
-    assert list(map(" ".join, edges(read_edge_list(save(text)), fields=ENDS))) == expected
+    assert list(map(" ".join, edge_list(save(text)))) == expected
 
 
 def test_the_end_of_a_block_is_not_the_end_of_the_file():
@@ -105,7 +105,7 @@ def test_an_unknown_header_is_not_read_in_silence(save):
     with open_edge_list(save("person,friend\nann,bob\n")) as log:
         assert "first line is read as an edge" in log.warnings()[0]
     with pytest.raises(InputError, match="--columns"):
-        read_edge_list(save("host,peer\n10.0.0.1,10.0.0.2\n10.0.0.2,10.0.0.3\n"))
+        edge_list(save("host,peer\n10.0.0.1,10.0.0.2\n10.0.0.2,10.0.0.3\n"))
 
 
 @pytest.mark.parametrize(
@@ -136,3 +136,30 @@ def test_what_may_be_misread_is_said(tmp_path, text, warning):
     (tmp_path / "log.csv").write_text(text)
     with opened(tmp_path / "log.csv") as log:
         assert [warning in line for line in log.warnings()] == [True]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "is_doubtful"),
+    [
+        ("1 2 5\n2 3 1\n", {}, True),
+        ("a,b,0.5\nb,c,2\n", {}, True),
+        ("1 2 1 5\n2 3 1 6\n", {}, True),
+        ("1 2 1710400000\n", {}, False),
+        ("1 2 5\n", {"format": "snap"}, False),
+        ("1 2 5\n", {"columns": "src,dst,time"}, False),
+        ("% sym positive\n1 2 1 5\n", {}, False),
+    ],
+)
+def test_small_numbers_are_not_taken_for_times_in_silence(text, options, is_doubtful, save):
+    with opened(save(text), **options) as log:
+        assert ["may be weights" in line for line in log.warnings()] == [True] * is_doubtful
+
+
+@pytest.mark.parametrize("separator", [" ", "\t", ",", ", "])
+def test_edge_lists_of_networkx(separator, save):
+    attributes = ["{}", "{'weight': 2}", "{'to': {'weight': 9}, 'note': 'a, }', 'weight': np.float64(0.5)}"]
+    lines = [separator.join((f"v{number}", "w", text)) for number, text in enumerate(attributes)]
+    found = edge_list(save("\n".join(["# made by hand", *lines])), fields=("src", "dst", "weight"))
+    assert found == [("v0", "w", 1), ("v1", "w", 2), ("v2", "w", 0.5)]
+    with pytest.raises(InputError, match="line 4: the line is not two names and a dict"):
+        edge_list(save("\n".join([*lines, "a b {'weight': }"])))

@@ -5,6 +5,7 @@ import io
 import json
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
+from unittest.mock import patch
 
 import pytest
 from hypothesis import given, settings
@@ -32,6 +33,7 @@ SEEDS = [path.read_bytes() for path in sorted(LOGS.iterdir())] + [
     b'Date;From;To;weight\n14/03/2024 10:00;"A <a@x.org>";b@x.org;1,5\n15/03/2024;a;"b\nc";2\n',
     b'{"value": [{"time": 1.5, "src": 1, "dst": ["b"]},\n {"time": "2024-01-01", "src": "a", "dst": "b"}]}',
     b'{"time":1,"src":"a","dst":"b","op":"delete","graph":"g"}\n' * 2,
+    b"a b {'time': 1, 'weight': np.int64(2)}\n" * 3,
     b"% bip positive\n1 2 1 5\n2 3 -1 6\n",
 ]
 
@@ -102,12 +104,31 @@ def test_the_time_kernel_agrees_with_the_monitor(texts):
     assert (micros.tolist(), problems) == (list(map(parse_time, texts)), {})
 
 
+@pytest.mark.parametrize("letter", "/:@ ")
+def test_the_neighbours_of_digits_are_no_digits(letter):
+    texts = [f"{'1' * at}{letter}{'1' * (11 - at)}".encode() for at in range(1, 11)]
+    assert len(TimeReader(ReadOptions()).read(Cells.of(texts), PLAIN).problems) == len(texts)
+
+
 @given(st.lists(st.from_regex(r"-?[0-9]{1,12}(\.[0-9]{0,8})?", fullmatch=True)))
 def test_the_number_kernel_agrees_with_float(texts):
     numbers = NumberReader(ReadOptions(), may_learn=False).read(
         Cells.of([text.encode() for text in texts]), PLAIN
     )
     assert numbers.tolist() == list(map(float, texts))
+
+
+@given(
+    st.lists(
+        st.builds(bytes.__add__, st.sampled_from([b"a" * n for n in (0, 7, 15, 23)]), st.binary(max_size=2))
+    ),
+    st.sampled_from([1, 100]),
+)
+def test_distinct_cells_agree_with_a_dict(values, first_room):
+    with patch("streams.readers.cells._FEW_VALUES", first_room):
+        distinct, codes = Cells.of(values).distinct()
+    assert distinct.values() == list(dict.fromkeys(values))
+    assert distinct.take(codes).values() == values
 
 
 @settings(max_examples=120)

@@ -4,9 +4,10 @@ import json
 
 import pytest
 
-from streams.readers import follow as following
+from streams.readers.follow import follow
 from streams.readers.messages import MessageDecoder
 from streams.readers.options import ReadOptions
+from streams.readers.sources import growth
 from tests.streams.readers.helpers import LOGS, edges, read
 
 NOW = 1_704_100_000_000
@@ -63,9 +64,9 @@ def test_a_decoder_restored_after_every_record_reads_a_log_as_a_file_is_read(nam
 
 
 def test_following_across_both_kinds_of_rotation(save, monkeypatch):
-    monkeypatch.setattr(following, "POLL_SECONDS", 0)
+    monkeypatch.setattr(growth, "POLL_SECONDS", 0)
     path = save("time,src,dst\n1,a,one\n2,a,t")
-    log = following.follow(path, ReadOptions(strict=True))
+    log = follow(path, ReadOptions(strict=True))
 
     def news():
         return [name for _ in range(12) for (name,) in edges(next(log).events, fields=["dst"])]
@@ -80,3 +81,15 @@ def test_following_across_both_kinds_of_rotation(save, monkeypatch):
     assert news() == ["three", "four"]
     save("five,a,5\nsix,a,6\nseven,a,7\n")  # truncated, and already longer than before
     assert news() == ["five", "six", "seven"]
+
+
+def test_following_says_once_what_it_assumes(save, monkeypatch):
+    monkeypatch.setattr(growth, "POLL_SECONDS", 0)
+    path, told = save("1,NA,5\nZoë,2,6\n".encode("cp1252")), []
+    log = follow(path, ReadOptions(), on_start=told.append)
+    assert len(next(log).events) == 2
+    with path.open("a") as writer:
+        writer.write("1,NA,7\n")
+    assert len(next(log).events) == 1
+    for line, part in zip(told, ("following it", "may be weights", "cp1252", "--missing"), strict=True):
+        assert part in line

@@ -3,8 +3,8 @@ import pytest
 
 from monitor.errors import InputError
 from monitor.times import parse_time
-from streams.readers.tables import read_edge_list, read_table
-from tests.streams.readers.helpers import edges
+from streams.readers.tables import read_table
+from tests.streams.readers.helpers import edge_list
 
 
 def test_a_table_as_a_spreadsheet_saves_it(save):
@@ -36,4 +36,4 @@ def test_a_ragged_row_is_named(save):
     "text", ["Source;Target\n1;2\n2;3\n", "# FromNodeId\tToNodeId\n1\t2\n2\t3\n", "1 2\n2 3"]
 )
 def test_edge_lists_need_no_times(text, save):
-    assert edges(read_edge_list(save(text)), fields=("src", "dst")) == [("1", "2"), ("2", "3")]
+    assert edge_list(save(text)) == [("1", "2"), ("2", "3")]

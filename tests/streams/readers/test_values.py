@@ -78,7 +78,7 @@ def recipients(save, text, **options):
         ("::FFFF:10.0.0.1", ["10.0.0.1"]),
         ("[2001:DB8:0::1]", ["2001:db8::1"]),
         ("Zoe\u0308", ["Zoë"]),
-        *((text, [text]) for text in ("007", "Lee, Ann", "Lunch @ Noon", "00:1A:2B:3C:4D:5E", "NULL")),
+        *((text, [text]) for text in ("007", "Lee, Ann", "Lunch @ Noon", "00:1A:2B:3C:4D:5E", "Null")),
     ],
 )
 def test_names(text, names, save):

@@ -1,25 +1,27 @@
-"""Tells a file's format from its first lines."""
+"""Tells a file's format from its first lines, and hands it to that format's parser."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 from monitor.errors import InputError
 from streams.readers.formats import json_lines, mailboxes
 from streams.readers.formats.delimited import DelimitedParser
-from streams.readers.formats.headers import find_header
+from streams.readers.formats.headers import assumptions_of, find_header
 from streams.readers.formats.json_documents import ENVELOPE, objects_as_lines
 from streams.readers.formats.json_lines import JsonLinesParser, parse_object, paths_in
 from streams.readers.formats.layouts import UnknownLayoutError, recognise
+from streams.readers.formats.networkx import networkx_parser
 from streams.readers.formats.postfix import PostfixParser, is_postfix
 from streams.readers.memory import Memory
-from streams.readers.options import ReadOptions
+from streams.readers.options import JSON_FORMATS, ReadOptions
 from streams.readers.rows import Layout, LineParser, Rows
-from streams.readers.sources import Source, on_disk
-from streams.readers.text import Transcoder, line_blocks
+from streams.readers.sources.lines import line_blocks, without_first_lines
+from streams.readers.sources.transcoding import Transcoder
+from streams.readers.sources.unpacking import Source, on_disk
 from streams.readers.values.names import NameReader
 
 HEAD_BYTES = 1 << 20
@@ -27,7 +29,6 @@ HEAD_BYTES = 1 << 20
 _HEAD_LINES = 100
 _SAMPLED_OBJECTS = 300
 _NEVER_JSON = ("csv", "tsv", "snap", "konect", "postfix")
-_ONLY_JSON = ("json", "jsonl", "suricata")
 
 
 @dataclass
@@ -50,22 +51,28 @@ class Opened:
 
     rows: Iterator[Rows]
     unit: str = "line"  # what its positions count
-    code_page: Transcoder | None = None
+    transcoder: Transcoder = field(default_factory=Transcoder)
     titles: int = 0  # lines above the header that are neither blank nor comments
-    remarks: list[str] = field(default_factory=list)
+    assumptions: Sequence[str] = ()
     replies: list[Rows] = field(default_factory=list)  # filled as `rows` are read; the caller empties it
+
+
+class Choice(NamedTuple):
+    parser: LineParser
+    skipped: int = 0  # lines before the first row
+    assumptions: Sequence[str] = ()
 
 
 def open_source(source: Source, context: Context) -> Opened:
     """Raises `UnknownLayoutError` if the file is not a log of edges."""
     options = context.options
+    refuse_workbook(source)
     if source.stream.peek(5) == b"PAR1\x15" or options.format == "parquet":
         rows = _parquet_rows(source, context)
         return Opened(chain([next(rows)], rows), "row")
-    refuse_workbook(source)
     transcoder = Transcoder(options.encoding)
-    head, texts = peeked(transcoder.all_of(source.chunks()))
-    opened = Opened(iter(()), code_page=transcoder)
+    head, texts = _peeked(transcoder.all_of(source.chunks()))
+    opened = Opened(iter(()), transcoder=transcoder)
     start_text = head[:HEAD_BYTES].decode(errors="replace")
     if not start_text.strip() and len(head) < HEAD_BYTES:
         return opened
@@ -81,16 +88,14 @@ def open_source(source: Source, context: Context) -> Opened:
         raise UnknownLayoutError("it is neither an mbox nor a mail message")
     else:
         if (in_envelope := _document_kind(start_text, context)) is not None:
-            head, texts = peeked(objects_as_lines(texts, longest, in_envelope=in_envelope))
+            head, texts = _peeked(objects_as_lines(texts, longest, in_envelope=in_envelope))
             opened.unit = "record"
             if not head.strip():
                 return opened
         blocks = line_blocks(texts, longest)
         first = next(blocks, (b"\n", 1))  # an endless line is refused here, before anything tries to read it
         title = "JSON" if opened.unit == "record" else json_lines.TITLE
-        parser, skipped = choose_parser(head, context, title)
-        if isinstance(parser, DelimitedParser):
-            opened.remarks += parser.doubts()
+        parser, skipped, opened.assumptions = choose_parser(head, context, title)
         above = head.split(b"\n", skipped)[: max(0, skipped - 1)]
         opened.titles = sum(
             bool(line.strip(b" \t,;")) and not line.startswith((b"#", b"%")) for line in above
@@ -100,33 +105,34 @@ def open_source(source: Source, context: Context) -> Opened:
 
 
 def refuse_workbook(source: Source) -> None:
-    if source.stream.peek(4).startswith((b"PK\0", b"\xd0\xcf\x11\xe0")):
+    if source.is_workbook:
         raise UnknownLayoutError("it is a workbook or an office document; save the table as CSV")
 
 
-def choose_parser(head: bytes, context: Context, title: str = json_lines.TITLE) -> tuple[LineParser, int]:
-    """The parser for a file that starts with `head`, and how many lines come before its rows."""
+def choose_parser(head: bytes, context: Context, title: str = json_lines.TITLE) -> Choice:
+    """For a file that comes in lines, and starts with `head`."""
     options = context.options
     raw_lines = head[: 2 * HEAD_BYTES].split(b"\n", 2 * _SAMPLED_OBJECTS)
     raw_lines = raw_lines[:-1] if len(head) >= HEAD_BYTES and len(raw_lines) > 1 else raw_lines
     lines = [line[:HEAD_BYTES].decode(errors="replace") for line in raw_lines]
     filled = [line.lstrip() for line in lines[:_HEAD_LINES] if line.strip()]
     looks_like_json = 2 * sum(line.startswith("{") for line in filled) >= max(1, len(filled))
-    if options.format in _ONLY_JSON or (looks_like_json and options.format not in _NEVER_JSON):
-        return JsonLinesParser(options, _json_layout(raw_lines, context, title)), 0
+    if options.format in JSON_FORMATS or (looks_like_json and options.format not in _NEVER_JSON):
+        return Choice(JsonLinesParser(options, _json_layout(raw_lines, context, title)))
     if options.format == "postfix" or (options.format == "auto" and is_postfix(head[:HEAD_BYTES])):
-        if options.weight != "connections":
-            raise InputError(f"--weight {options.weight} is for flows, and this is a mail log")
-        return PostfixParser(context.memory, context.names), 0
+        _refuse_traffic_of_mail(options)
+        return Choice(PostfixParser(context.memory, context.names))
     if head[:2000].count(0) > 8:
         raise UnknownLayoutError("it is not text, nor in a known format")
+    if networkx := networkx_parser(lines, options, needs_time=context.needs_time):
+        return Choice(networkx)
     blank = next((number for number, line in enumerate(lines) if line.strip()), 0)
     number, header = find_header(lines[blank : blank + _HEAD_LINES], options, needs_time=context.needs_time)
     parser = DelimitedParser(options, header, whole_lines=False, needs_time=context.needs_time)
-    return parser, blank + number + (not header.is_data)
+    return Choice(parser, blank + number + (not header.is_data), list(assumptions_of(header, options)))
 
 
-def peeked(texts: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+def _peeked(texts: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     """The start of a text, and the whole of it."""
     head = b""
     for text in texts:
@@ -136,14 +142,6 @@ def peeked(texts: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     # A small file stays in one block, so that its last line too has a say in how numbers are read.
     head = head.rstrip(b"\x1a\0\n") + b"\n"
     return head, iter([head])
-
-
-def without_first_lines(block: bytes, first_line: int, skipped: int) -> tuple[bytes, int]:
-    """`block` without those of its lines that are among the file's first `skipped`."""
-    if first_line > skipped:
-        return block, first_line
-    *dropped, rest = block.split(b"\n", skipped + 1 - first_line)
-    return rest, first_line + len(dropped)
 
 
 def _parsed(
@@ -167,13 +165,17 @@ def _parquet_rows(source: Source, context: Context) -> Iterator[Rows]:
 def _mail_rows(
     groups: Iterable[list[tuple[int, bytes]]], layout: Layout, opened: Opened, context: Context
 ) -> Iterator[Rows]:
-    if context.options.weight != "connections":
-        raise InputError(f"--weight {context.options.weight} is for flows, and this is mail")
+    _refuse_traffic_of_mail(context.options)
     for messages in groups:
         rows, replies = mailboxes.rows_of_messages(messages, layout, context.memory, context.threads)
         if len(replies):
             opened.replies.append(replies)
         yield rows
+
+
+def _refuse_traffic_of_mail(options: ReadOptions) -> None:
+    if options.weight != "connections":
+        raise InputError(f"--weight {options.weight} is for flows, and this is mail")
 
 
 def _json_layout(lines: list[bytes], context: Context, title: str) -> Layout:

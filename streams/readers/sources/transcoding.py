@@ -1,10 +1,8 @@
-"""Turns bytes in any encoding, with any line ends, into blocks of whole UTF-8 lines."""
+"""Turns bytes in any encoding, with any line ends, into UTF-8 with line feeds."""
 
 import codecs
 import re
 from collections.abc import Iterable, Iterator
-
-import numpy as np
 
 from monitor.errors import InputError
 from streams.readers.cells import LIST_MARK, encoded
@@ -29,12 +27,8 @@ def without_list_marks(text: bytes) -> bytes:
     return text.replace(LIST_MARK, _NOT_UTF8)
 
 
-def count_lines(block: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
-
-
 class Transcoder:
-    """Gives UTF-8 with line feeds. It takes the input for UTF-8 until the input shows otherwise."""
+    """Takes the input for UTF-8 until the input shows otherwise."""
 
     def __init__(self, encoding: str = "") -> None:
         self._given = codecs.lookup(encoding).name if encoding else ""
@@ -43,7 +37,11 @@ class Transcoder:
         self._is_utf8 = False
         self._held = b""
         self._ended_in_return = False
-        self.guess = ""  # the code page, if one had to be guessed
+        self._guess = ""  # the code page, if one had to be guessed
+
+    def assumptions(self) -> list[str]:
+        remark = f"it is not UTF-8, so it is read as {self._guess}; --encoding names another"
+        return [remark] if self._guess else []
 
     def all_of(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
         yield from map(self.feed, chunks)
@@ -86,8 +84,8 @@ class Transcoder:
             invalid = text.count("\ufffd") - chunk.count("\ufffd".encode())
             valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
             if invalid > valid:
-                self.guess = _code_page(chunk)
-                self._use(self.guess)
+                self._guess = _code_page(chunk)
+                self._use(self._guess)
                 return chunk
             self._is_utf8 = valid > 0
             chunk, self._held = chunk[:used], chunk[used:]
@@ -121,49 +119,3 @@ def _code_page(chunk: bytes) -> str:
     words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", lines))
     best = charset_normalizer.from_bytes(words, cp_isolation=_OTHER_SCRIPTS).best()
     return best.encoding if best else "cp1252"
-
-
-class LineCutter:
-    """Holds back the start of a line until its end comes."""
-
-    def __init__(self, longest: int) -> None:
-        self._longest = longest
-        self._held = b""
-        self.next_line = 1
-
-    def feed(self, text: bytes) -> tuple[bytes, int]:
-        """The lines that `text` completes, and the number of the first."""
-        end = text.rfind(b"\n") + 1
-        first = self.next_line
-        block = b"".join((self._held, memoryview(text)[:end])) if end else b""
-        self._held = text[end:] if end else self._held + text
-        at = 0
-        while len(block) - at > self._longest:
-            stop = block.rfind(b"\n", at, at + self._longest + 1)
-            if stop < 0:
-                raise self._too_long(first + count_lines(block[:at]))
-            at = stop + 1
-        self.next_line += count_lines(block)
-        if len(self._held) > self._longest:
-            raise self._too_long(self.next_line)
-        return block, first
-
-    def finish(self) -> tuple[bytes, int]:
-        return self.feed(b"\n" if self._held.strip(b"\x1a\0") else b"")  # DOS ended files with Ctrl-Z
-
-    def _too_long(self, line: int) -> InputError:
-        return InputError(
-            f"line {line} is longer than the limit of {self._longest:,} bytes (--max-line-bytes)"
-        )
-
-
-def line_blocks(texts: Iterable[bytes], longest: int) -> Iterator[tuple[bytes, int]]:
-    """Blocks of whole lines, each with the number of its first line."""
-    cutter = LineCutter(longest)
-    for text in texts:
-        block, first_line = cutter.feed(text)
-        if block:
-            yield block, first_line
-    block, first_line = cutter.finish()
-    if block:
-        yield block, first_line
