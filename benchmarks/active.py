@@ -76,11 +76,12 @@ def _accuracy(draws: int) -> None:
             psi = most_active(edges, len(blocks), k=k)
             areas.append(roc_auc_score(blocks[list(map(int, psi))] > 0, list(psi.values())))
         report(f"active: block model, AUC for k = {k}", np.mean(areas), "", at_least=0.9)
-    for k, top in ((1, 61), (1, 68), (1, 75), (0, 61), (0, 75), (2, 61), (2, 75)):
-        indices = []
-        for edges, blocks in models:
-            found = active_communities(edges, top=top, k=k, clusters=4)
-            pairs = [(blocks[int(name)], finding.rank) for finding in found for name in finding.members]
-            indices.append(adjusted_rand_score(*zip(*pairs, strict=True)))
-        work = f"active: block model, adjusted Rand index, k = {k}, Q = {top}"
-        report(work, np.mean(indices), "", at_least=0.85 * (k == 1), detail=f"{draws} draws")
+    for k, compared in ((0, 1), (1, 1), (2, 2), (2, 1)):
+        for top in (61, 68, 75):
+            indices = []
+            for edges, blocks in models:
+                found = active_communities(edges, top=top, k=k, similarity_k=compared, clusters=4)
+                pairs = [(blocks[int(name)], finding.rank) for finding in found for name in finding.members]
+                indices.append(adjusted_rand_score(*zip(*pairs, strict=True)))
+            work = f"active: adjusted Rand index, k = {k}, comparing N_{compared}, Q = {top}"
+            report(work, np.mean(indices), "", at_least=0.85, detail=f"{draws} draws")

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Ids, Ints, plain, spans
+from monitor.communities.grouping import group
 from monitor.communities.prices import CLIQUE_STEPS, MEMBER_STEPS
+from monitor.graph.rows import Rows
 from monitor.state import State
 
 
@@ -35,6 +37,17 @@ class Cliques(NamedTuple):
 
     def sizes(self) -> Ints:
         return self.starts[1:] - self.starts[:-1]
+
+    def members_of(self, position: int) -> Ids:
+        return self.members[self.starts[position] : self.starts[position + 1]]
+
+    def owners(self) -> Ids:
+        """The clique of each of `members`."""
+        return np.arange(self.total, dtype=np.int32).repeat(self.sizes())
+
+    def by_vertex(self, vertex_count: int) -> Rows:
+        """The cliques that hold each vertex."""
+        return group(self.members, self.owners(), vertex_count)
 
     def price(self) -> int:
         """The steps that keeping these costs."""

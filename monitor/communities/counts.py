@@ -13,6 +13,7 @@ from monitor.arrays import Floats, Ints
 from monitor.communities.events import BORN, GROWN, MERGED, SHRUNKEN, SPLIT, VANISHED
 from monitor.communities.reporting import largest
 from monitor.records import COMMUNITY_EVENTS, Alert, Community, CommunityEvent, Evidence, Span
+from monitor.wording import a_few
 
 _UNDOES = [SHRUNKEN, GROWN, SPLIT, MERGED, VANISHED, BORN]  # by event, its opposite
 _LEAST_HISTORY = 2  # fewer windows say nothing of the spread
@@ -89,11 +90,8 @@ def _summary(evidence: list[Evidence], events: list[CommunityEvent]) -> str:
     counts = ", ".join(
         f"{item.observed:,.0f} {item.stat} (usually {item.expected:,.1f})" for item in evidence
     )
-    groups = ", ".join(map(_group, events[:_COMMUNITIES_IN_A_SUMMARY]))
+    groups = ", ".join(
+        f"[{a_few(event.members, _NAMES_IN_A_SUMMARY, event.member_count)}]"
+        for event in events[:_COMMUNITIES_IN_A_SUMMARY]
+    )
     return f"Unusually many communities changed: {counts}; the largest: {groups}."
-
-
-def _group(event: CommunityEvent) -> str:
-    shown = event.members[:_NAMES_IN_A_SUMMARY]
-    rest = event.member_count - len(shown)
-    return f"[{', '.join(shown)}{f' and {rest:,} more' if rest else ''}]"

@@ -13,7 +13,7 @@ import numpy as np
 from monitor.arrays import Bools, Ids
 from monitor.communities.cliques import Cliques
 from monitor.communities.events import BORN, VANISHED
-from monitor.communities.reporting import Report
+from monitor.communities.reporting import EventReport
 from monitor.records import Community, Span
 from monitor.state import State
 
@@ -53,7 +53,7 @@ class Delay:
         self._held = Held(None, waiting, np.ones(len(waiting), np.bool_), held.newcomers)
         return held.span, held.confirmed_by(np.empty(0, np.int32))
 
-    def hold(self, span: Span | None, report: Report | None, present: Ids) -> Report | None:
+    def hold(self, span: Span | None, report: EventReport | None, present: Ids) -> EventReport | None:
         """Takes a window's events, and gives the part that is certain to be released."""
         last, second_last = self._last, self._second_last
         self._last, self._second_last = present, last

@@ -1,11 +1,10 @@
 """The simple, undirected graph in which communities are found."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from monitor.arrays import Ids, Ints, sorted_distinct
 from monitor.communities.grouping import group
+from monitor.graph.rows import Rows
 from monitor.graph.snapshot import Snapshot
 from monitor.jit import helper
 
@@ -14,20 +13,13 @@ _HALF = 32
 _LOWER_HALF = (1 << _HALF) - 1
 
 
-class Adjacency(NamedTuple):
-    """Vertex `v` is joined to `neighbours[starts[v] : starts[v + 1]]`."""
-
-    starts: Ints
-    neighbours: Ids
-
-
 @helper
 def ends(edge: int) -> tuple[int, int]:
     return edge >> _HALF, edge & _LOWER_HALF
 
 
 @helper
-def degree(graph: Adjacency, vertex: int) -> int:
+def degree(graph: Rows, vertex: int) -> int:
     count: int = graph.starts[vertex + 1] - graph.starts[vertex]
     return count
 
@@ -47,9 +39,19 @@ def undirected_edges(snapshot: Snapshot, min_weight: float) -> Ints:
     return sorted_distinct(edges)
 
 
-def adjacency(edges: Ints, vertex_count: int) -> Adjacency:
+def packed(src: Ids | Ints, dst: Ids | Ints) -> Ints:
+    edges: Ints = np.minimum(src, dst).astype(np.int64) << _HALF | np.maximum(src, dst)
+    return edges
+
+
+def unpacked(edges: Ints) -> tuple[Ids, Ids]:
+    """The smaller ends, and the larger."""
+    return (edges >> _HALF).astype(np.int32), edges.astype(np.int32)
+
+
+def adjacency(edges: Ints, vertex_count: int) -> Rows:
     """Both directions of each edge, with every row sorted."""
-    return Adjacency(*group(edges.view(np.int32), _reversed(edges).view(np.int32), vertex_count))
+    return group(edges.view(np.int32), _reversed(edges).view(np.int32), vertex_count)
 
 
 def vertices_of(edges: Ints) -> Ids:

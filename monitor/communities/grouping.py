@@ -3,15 +3,16 @@
 import numpy as np
 
 from monitor.arrays import Ids, Ints
+from monitor.graph.rows import Rows
 from monitor.jit import kernel
 
 
-def group(keys: Ids, values: Ids, key_count: int) -> tuple[Ints, Ids]:
-    """Where each key's values start, and the values by key. Those of one key keep their order."""
+def group(keys: Ids, values: Ids, key_count: int) -> Rows:
+    """A row of values for each key, in the order in which they are given."""
     cursors = np.zeros(key_count + 2, np.int64)
     grouped = np.empty_like(values)
     _counting_sort(keys, values, cursors, grouped)
-    return cursors[:-1], grouped
+    return Rows(cursors[:-1], grouped)
 
 
 @kernel

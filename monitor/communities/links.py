@@ -55,9 +55,8 @@ def nested_pairs(inner: Cliques, outer: Cliques, vertex_count: int, budget: Budg
 
 def _index(cliques: Cliques, larger_than: int, vertex_count: int) -> _Index:
     sizes = cliques.sizes()
-    owners = np.arange(cliques.total, dtype=np.int32).repeat(sizes)
     is_indexed = (sizes > larger_than).repeat(sizes)
-    starts, holders = group(cliques.members[is_indexed], owners[is_indexed], vertex_count)
+    starts, holders = group(cliques.members[is_indexed], cliques.owners()[is_indexed], vertex_count)
     bits = np.left_shift(1, cliques.members & 63, dtype=np.int64)
     return _Index(starts, holders, np.bitwise_or.reduceat(bits, cliques.starts[:-1])[holders])
 

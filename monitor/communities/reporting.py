@@ -20,13 +20,15 @@ _RECORD_ID_DIGITS = 20
 _COMMUNITY_ID_DIGITS = 16
 
 
-class Report(NamedTuple):
+class EventReport(NamedTuple):
     records: list[Community]
     subjects: Ints  # each record's clique in the transition
     transition: Transition
 
-    def where(self, chosen: Bools) -> "Report":
-        return Report(list(compress(self.records, chosen.tolist())), self.subjects[chosen], self.transition)
+    def where(self, chosen: Bools) -> "EventReport":
+        return EventReport(
+            list(compress(self.records, chosen.tolist())), self.subjects[chosen], self.transition
+        )
 
     def around(self, vertex: int) -> list[CommunityEvent]:
         """The largest events with the vertex in their community or in a relative: it may be who left."""
@@ -45,7 +47,7 @@ def largest(records: Iterable[Community]) -> list[CommunityEvent]:
 
 def report_events(
     transition: Transition, old_ids: Ints, names: Texts, span: Span, max_members: int, budget: Budget
-) -> tuple[Report, Ints]:
+) -> tuple[EventReport, Ints]:
     """The records, by event and then largest first, and the ids of the communities that began."""
     cliques, sizes = transition.cliques, transition.cliques.sizes()
     subjects, relatives = transition.mentions()
@@ -67,7 +69,7 @@ def report_events(
     record_of = np.empty_like(order)
     record_of[order[reported]] = np.arange(len(reported))
     ranked.add_relatives(records, record_of[subjects], ranks[relatives], max_members)
-    return Report(records, order[reported], transition), ids[len(old_ids) :]
+    return EventReport(records, order[reported], transition), ids[len(old_ids) :]
 
 
 class _Ranked(NamedTuple):

@@ -11,7 +11,7 @@ from monitor.communities.counts import CountBaseline
 from monitor.communities.delay import Delay
 from monitor.communities.edges import undirected_edges, vertices_of
 from monitor.communities.events import find_events
-from monitor.communities.reporting import Report, report_events
+from monitor.communities.reporting import EventReport, report_events
 from monitor.communities.roster import Roster
 from monitor.graph.snapshot import Snapshot
 from monitor.records import Community, CommunityEvent, Record, Span
@@ -25,7 +25,7 @@ class Outcome:
 
     records: list[Record]
     count: int | None  # of communities; None if the window ran out of steps
-    report: Report | None
+    report: EventReport | None
 
     @property
     def incomplete(self) -> bool:
@@ -111,7 +111,7 @@ class CommunityTracker:
             tracker._delay = Delay.restore(state["delay"])
         return tracker
 
-    def _advance(self, edges: Ints, snapshot: Snapshot, span: Span) -> Report | None:
+    def _advance(self, edges: Ints, snapshot: Snapshot, span: Span) -> EventReport | None:
         """Moves the census on to this window, or else leaves it as it was. Gives the events, if any."""
         settings, census = self._settings, self._census
         budget = Budget(settings.community_budget)

@@ -10,9 +10,10 @@ from monitor.arrays import Bools, Ints
 from monitor.bits import widen
 from monitor.budget import LENGTH, STEPS_LEFT, Budget, Output
 from monitor.communities.cliques import Cliques
-from monitor.communities.edges import Adjacency, degree, ends
+from monitor.communities.edges import degree, ends
 from monitor.communities.links import first_equal, nested_pairs
 from monitor.communities.search import MEMBER, Workspace, extend, join, words_for
+from monitor.graph.rows import Rows, first_at_least
 from monitor.jit import helper, kernel
 
 # A larger neighbourhood counts as out of steps: listing afresh, in degeneracy order, suits it better.
@@ -28,7 +29,7 @@ def changed_edges(before: Ints, after: Ints) -> tuple[Ints, Ints]:
 
 
 def update_cliques(
-    known: Cliques, graph: Adjacency, lost: Ints, gained: Ints, min_size: int, budget: Budget
+    known: Cliques, graph: Rows, lost: Ints, gained: Ints, min_size: int, budget: Budget
 ) -> tuple[Bools, Cliques]:
     """Which of the `known` cliques have ended in `graph`, and the cliques that have begun."""
     vertex_count = len(graph.starts) - 1
@@ -36,7 +37,6 @@ def update_cliques(
         vertex_count, _MOST_CANDIDATES, _MOST_CANDIDATES, _MOST_CANDIDATES * words_for(_MOST_CANDIDATES)
     )
     ended = np.zeros(known.total, np.bool_)
-
     first_piece = 0
 
     def search(output: Output) -> None:
@@ -47,7 +47,7 @@ def update_cliques(
         _find_broken(known, graph, lost, np.zeros(vertex_count, np.int64), ended, output)
         _search_changes(known, ended, graph, gained[:0], work, min_size, output)
 
-    found = Cliques.unpack(budget.collect(search, room=len(graph.neighbours)))
+    found = Cliques.unpack(budget.collect(search, room=len(graph.targets)))
     if not found.total:
         return ended, found
     is_new = first_equal(found, vertex_count) == np.arange(found.total)
@@ -79,28 +79,25 @@ def _merge(before: Ints, after: Ints, lost: Ints, gained: Ints) -> tuple[int, in
 
 
 @helper
-def _quieter_first(graph: Adjacency, edge: int) -> tuple[int, int]:
+def _quieter_first(graph: Rows, edge: int) -> tuple[int, int]:
     low, high = ends(edge)
     return (low, high) if degree(graph, low) <= degree(graph, high) else (high, low)
 
 
 @helper
-def _are_joined(graph: Adjacency, one: int, other: int) -> bool:
+def _are_joined(graph: Rows, one: int, other: int) -> bool:
     """By binary search in the shorter row."""
     if degree(graph, one) > degree(graph, other):
         one, other = other, one
-    first, count = graph.starts[one], degree(graph, one)
-    while count > 1:
-        half = count >> 1
-        first += half * (graph.neighbours[first + half] <= other)
-        count -= half
-    is_there: bool = count == 1 and graph.neighbours[first] == other
+    end = graph.starts[one + 1]
+    place = first_at_least(graph.targets, graph.starts[one], end, other)
+    is_there: bool = place < end and graph.targets[place] == other
     return is_there
 
 
 @kernel
 def _find_broken(
-    known: Cliques, graph: Adjacency, lost: Ints, partners: Ints, is_broken: Bools, output: Output
+    known: Cliques, graph: Rows, lost: Ints, partners: Ints, is_broken: Bools, output: Output
 ) -> None:
     """`partners[v]` gets bit w % 64 for each lost edge whose quieter end is v. That rules out most pairs."""
     for index in range(len(lost)):
@@ -126,7 +123,7 @@ def _find_broken(
 def _search_changes(
     known: Cliques,
     is_broken: Bools,
-    graph: Adjacency,
+    graph: Rows,
     gained: Ints,
     work: Workspace,
     min_size: int,
@@ -151,14 +148,14 @@ def _search_changes(
 
 
 @helper
-def _gather_common_neighbours(graph: Adjacency, edge: int, work: Workspace, output: Output) -> int:
+def _gather_common_neighbours(graph: Rows, edge: int, work: Workspace, output: Output) -> int:
     """Starts the clique with the edge's ends. Counts every candidate, even those that find no room."""
     one, other = _quieter_first(graph, edge)
     work.stack[0, MEMBER], work.stack[1, MEMBER] = one, other
     output.tally[STEPS_LEFT] -= degree(graph, one) * _LOOKUP_STEPS
     count = 0
     for entry in range(graph.starts[one], graph.starts[one + 1]):
-        neighbour = widen(graph.neighbours[entry])
+        neighbour = widen(graph.targets[entry])
         if _are_joined(graph, neighbour, other):
             work.candidates[count % _MOST_CANDIDATES] = neighbour
             count += 1
@@ -174,7 +171,7 @@ def _gather_members(known: Cliques, clique: int, work: Workspace) -> int:
 
 
 @helper
-def _join_candidates(graph: Adjacency, work: Workspace, count: int, output: Output) -> None:
+def _join_candidates(graph: Rows, work: Workspace, count: int, output: Output) -> None:
     """Fills in the matrix. A short row is scanned; a hub's is only searched."""
     words = words_for(count)
     output.tally[STEPS_LEFT] -= count * words
@@ -186,7 +183,7 @@ def _join_candidates(graph: Adjacency, work: Workspace, count: int, output: Outp
         if degree(graph, vertex) <= row * _LOOKUP_STEPS:
             output.tally[STEPS_LEFT] -= degree(graph, vertex)
             for entry in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                column = widen(work.column_of[graph.neighbours[entry]])
+                column = widen(work.column_of[graph.targets[entry]])
                 if column >= 0:
                     join(work.matrix, words, row, column)
                     join(work.matrix, words, column, row)
@@ -201,7 +198,7 @@ def _join_candidates(graph: Adjacency, work: Workspace, count: int, output: Outp
 
 
 @kernel
-def _keep_maximal(found: Cliques, graph: Adjacency, is_kept: Bools, output: Output) -> None:
+def _keep_maximal(found: Cliques, graph: Rows, is_kept: Bools, output: Output) -> None:
     """Drops each clique that some vertex could extend. Only its member of least degree need be asked."""
     starts, members = found
     for clique in range(len(is_kept)):
@@ -213,7 +210,7 @@ def _keep_maximal(found: Cliques, graph: Adjacency, is_kept: Bools, output: Outp
         for place in range(graph.starts[members[start]], graph.starts[members[start] + 1]):
             if not is_kept[clique]:
                 break
-            witness, entry = widen(graph.neighbours[place]), start + 1
+            witness, entry = widen(graph.targets[place]), start + 1
             while entry < end and _are_joined(graph, witness, widen(members[entry])):
                 entry += 1
             is_kept[clique] = entry < end

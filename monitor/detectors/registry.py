@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import monitor.detectors
 from monitor.errors import InputError
@@ -23,10 +23,19 @@ class DetectorOptions(Options):
     A field with `repr=False` holds the contents of a file. It stays in the engine and is left out of jobs.
     """
 
+    stream_only: ClassVar[tuple[str, ...]] = ("every", "on_alert")  # `analyze` and the functions lack these
+
     every: Annotated[int, about("On a stream, run in every n-th window.", ge=1, le=10**9)] = 1
     on_alert: Annotated[bool, about("On a stream, run only in windows that alert.")] = False
     budget: Annotated[int, about("Steps that one run may take.", ge=1, le=10**18)] = 20_000_000_000
     seed: Annotated[int, about("Seed of every random choice.", ge=0, le=2**32 - 1)] = 0
+
+    @classmethod
+    def off_stream(cls, values: Mapping[str, Any]) -> Self:
+        for name in values:
+            if name in cls.stream_only:
+                raise InputError(f"the option {name!r} applies only on a stream")
+        return cls.from_mapping(values)
 
     def check_against(self, settings: "Settings") -> None:
         """Raises `InputError` if the detector cannot run on a stream with these settings."""

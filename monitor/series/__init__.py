@@ -1,7 +1,14 @@
 """A time series for each vertex, and the correlation graphs that they give."""
 
-from monitor.lazy import lazy_exports
+from typing import TYPE_CHECKING
 
-__getattr__ = lazy_exports(
-    __name__, CorrelationGraphs="graphs", CorrelationOptions="options", series_of="table"
-)
+from monitor.lazy import lazy_exports
+from monitor.series.options import CorrelationOptions
+
+if TYPE_CHECKING:
+    from monitor.series.graphs import CorrelationGraphs
+    from monitor.series.table import series_of
+
+__all__ = ["CorrelationGraphs", "CorrelationOptions", "series_of"]
+
+__getattr__ = lazy_exports(__name__, CorrelationGraphs="graphs", series_of="table")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ids, Ints
-from monitor.detectors.common.spectrum import single_threaded
+from monitor.blas import single_threaded
 from monitor.series.options import FEWEST_POINTS
 from monitor.series.table import varies
 

@@ -1,8 +1,10 @@
 """Overlapping, thresholded correlation graphs as a stream of edge events (Wang 2015, §3.3.2)."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -17,10 +19,13 @@ from monitor.series.options import CorrelationOptions
 from monitor.series.table import Series
 from monitor.settings import Settings
 from monitor.texts import Texts
-from monitor.times import DAY, format_duration, format_time, parse_duration
+from monitor.times import DAY, format_duration, format_time, parse_duration, parse_time
+from monitor.wording import brief, counted
 
 _EDGES_PER_BATCH = 1 << 17
 _MONTH = 30.44 * DAY
+_TIME_FIELDS = ("start", "end", "time", "opened", "interval", "intervals")
+_TIME = re.compile(r"\d{4}-\d\d-\d\d(T[\d:.]+Z)?")
 # A self-loop is counted and ignored. It makes a graph without edges a window like any other, not a silence.
 _NO_EDGES = Pairs(np.zeros(1, np.int32), np.zeros(1, np.int32), np.ones(1))
 
@@ -88,7 +93,7 @@ class CorrelationGraphs:
         series, options = self._series, self._options
         return (
             f"{len(series.names):,} series of {len(series.times):,} points "
-            f"give {len(self):,} graph{'s' * (len(self) != 1)}, "
+            f"give {counted(len(self), 'graph')}, "
             f"each of |r| > {options.correlation_threshold:g} over {options.correlation_window:,} points"
         )
 
@@ -103,9 +108,20 @@ class CorrelationGraphs:
         return (self._series.values[:, first : first + size] for first in self._firsts)
 
     def _dated(self, record: Record) -> Record:
-        times = {name: getattr(record, name, None) for name in ("start", "end", "time")}
-        changes = {name: self._true_times[time] for name, time in times.items() if time in self._true_times}
+        times = {name: getattr(record, name) for name in _TIME_FIELDS if hasattr(record, name)}
+        changes = {name: self._true(value) for name, value in times.items()}
+        if "interval" in times:  # a trend's summary has no names, only these times
+            changes["summary"] = _TIME.sub(self._true_briefly, getattr(record, "summary", ""))
         return msgspec.structs.replace(record, **changes)
+
+    def _true(self, value: Any) -> Any:
+        """Of a time, or of lists or pairs of them."""
+        if isinstance(value, list | tuple):
+            return type(value)(map(self._true, value))
+        return self._true_times.get(value, value)
+
+    def _true_briefly(self, written: re.Match[str]) -> str:
+        return brief(self._true(format_time(parse_time(written[0]))))
 
 
 def _calendar_for(starts: Ints, usual: int) -> tuple[str, Calendar]:

@@ -9,8 +9,7 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ints, plain
 from monitor.errors import InputError
 from monitor.times import SECOND, parse_time
-
-_NAMES_SHOWN = 3
+from monitor.wording import a_few
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +75,3 @@ def varies(values: Floats) -> Bools:
 def usual_gap(times: Ints) -> int:
     gaps = np.sort(np.diff(times))
     return int(gaps[(len(gaps) - 1) // 2]) if len(gaps) else SECOND
-
-
-def a_few(names: Sequence[str], shown: int = _NAMES_SHOWN) -> str:
-    rest = f" and {len(names) - shown:,} more" if len(names) > shown else ""
-    return ", ".join(names[:shown]) + rest

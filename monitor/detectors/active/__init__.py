@@ -6,11 +6,9 @@ from monitor.detectors.active.options import ActiveOptions
 from monitor.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from monitor.detectors.active.detector import active_communities, most_active
+    from monitor.detectors.active.api import active_communities, most_active
 
 __all__ = ["active_communities", "most_active"]
 
 OPTIONS = ActiveOptions
-__getattr__ = lazy_exports(
-    __name__, DETECTOR="detector", active_communities="detector", most_active="detector"
-)
+__getattr__ = lazy_exports(__name__, DETECTOR="detector", active_communities="api", most_active="api")

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from monitor.arrays import Floats, Ints
-from monitor.detectors.common.spectrum import leading_eigenvectors, single_threaded
+from monitor.blas import single_threaded
+from monitor.detectors.common.spectrum import leading_eigenvectors
 
 _MOST_BY_EIGENGAP = 50
 # A random walk leaves a group of such an eigenvalue at once, so it is no group.

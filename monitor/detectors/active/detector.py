@@ -1,135 +1,19 @@
-"""The three steps of §4.3: find the most active vertices, compare them, and cluster them."""
+"""On a stream, each window's graph is searched on its own."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
-import numpy as np
-
-from monitor.arrays import Floats, Ints
-from monitor.budget import Budget, OutOfStepsError
-from monitor.detectors.active.clustering import clusters_of, squared_distances
+from monitor.detectors.active.findings import findings_of
 from monitor.detectors.active.options import ActiveOptions
-from monitor.detectors.active.oriented import Oriented, orient
-from monitor.detectors.active.similarity import similarities
-from monitor.detectors.active.trimming import top_vertices
+from monitor.detectors.active.oriented import orient_snapshot
 from monitor.detectors.common.base import Detector, Task
-from monitor.detectors.common.layout import classical_scaling, in_unit_square
-from monitor.detectors.common.report import Report
-from monitor.errors import InputError
-from monitor.graph.building import snapshot_of, sources
-from monitor.graph.snapshot import Snapshot
-from monitor.records import Finding, Picture, Point
-from monitor.texts import Texts
-
-_MOST_POINTS = 500
-_MOST_PICTURES = 20
-_PRODUCTS_PER_STEP = 30  # dense algebra is this much quicker than following edges
-
-
-class ActiveCommunity(Finding, kw_only=True):
-    """Its members come by falling Ψ."""
-
-    k: int
-    psi: list[int]  # of each of `members`
-    cohesion: float | None  # the mean similarity of two members
+from monitor.records import Finding
 
 
 class ActiveDetector(Detector[ActiveOptions]):
     @staticmethod
     def find(task: Task[ActiveOptions]) -> Iterator[Finding]:
-        return _communities(
-            _oriented(task.snapshot), task.snapshot.names, task.options, task.budget, task.report
-        )
-
-
-def active_communities(
-    graph: Any, *, directed: bool = True, names: Sequence[str | int] | None = None, **options: Any
-) -> list[Finding]:
-    """The communities among the most active vertices of a scipy sparse matrix or an edge list.
-
-    `options` are the fields of `ActiveOptions`, such as `top`, `k`, `similarity` and `clusters`.
-    """
-    chosen, snapshot = ActiveOptions.from_mapping(options), snapshot_of(graph, directed=directed, names=names)
-    return communities_of(_oriented(snapshot), snapshot.names, chosen)
-
-
-def communities_of(graph: Oriented, names: Texts, options: ActiveOptions) -> list[Finding]:
-    report = Report("active")
-    return report.collected(
-        _communities(graph, names, options, Budget(options.budget), report), options.budget
-    )
-
-
-def most_active(
-    graph: Any, top: int, *, k: int = 1, directed: bool = True, names: Sequence[str | int] | None = None
-) -> dict[str, int]:
-    """The `top` largest Ψ_k by vertex name, the largest first. This has no budget, and `top` has no limit."""
-    if top < 1:
-        raise InputError(f"top must be at least 1, not {top}")
-    k, snapshot = ActiveOptions(k=k).k, snapshot_of(graph, directed=directed, names=names)
-    oriented = _oriented(snapshot)
-    found = top_vertices(oriented, snapshot.names, top, k, Budget(2**62))
-    return dict(zip(snapshot.names.take(oriented.original[found.vertices]), found.psi.tolist(), strict=True))
-
-
-def _oriented(snapshot: Snapshot) -> Oriented:
-    edges = [(sources(snapshot), snapshot.targets)]
-    return orient(lambda: edges, snapshot.vertex_count, directed=snapshot.directed)
-
-
-def _communities(
-    graph: Oriented, names: Texts, options: ActiveOptions, budget: Budget, report: Report
-) -> Iterator[Finding]:
-    # Some steps are held back, so that a search that is cut short can still cluster what it has.
-    reserve = budget.steps_left // 4
-    budget.spend(reserve)
-    top = top_vertices(graph, names, options.top, options.k, budget)
-    budget.steps_left += reserve
-    if len(top.vertices):
-        similarity = similarities(graph, top.vertices, options.k, options.similarity, budget)
-        budget.spend(len(similarity) ** 3 // _PRODUCTS_PER_STEP)
-        clusters = clusters_of(similarity, options.clusters, options.seed)
-        spelled = list(names.take(graph.original[top.vertices]))
-        pictures = _pictures(similarity, clusters, spelled)
-        for rank, rows in enumerate(clusters, 1):
-            fields = report.fields("community", rank, [spelled[row] for row in rows], ordered=True)
-            psi, pairs = top.psi[rows].tolist(), len(rows) * (len(rows) - 1)
-            yield ActiveCommunity(
-                **fields,
-                summary=_summary(spelled[rows[0]], psi, len(spelled), options.k),
-                incomplete=not top.is_complete,
-                picture=next(pictures, None),
-                k=options.k,
-                psi=psi[: len(fields["members"])],
-                cohesion=round(float(similarity[np.ix_(rows, rows)].sum() - len(rows)) / pairs, 6)
-                if pairs
-                else None,
-            )
-    if not top.is_complete:
-        raise OutOfStepsError
-
-
-def _summary(leader: str, psi: list[int], total: int, k: int) -> str:
-    edges = f"{psi[0]:,} edge{'s' * (psi[0] != 1)}{('', ' within one step', ' within two steps')[k]}"
-    if len(psi) == 1:
-        return f"{leader}, with {edges}, is in no group with another active vertex."
-    return f"{len(psi):,} of the {total:,} most active vertices form a group, led by {leader} with {edges}."
-
-
-def _pictures(similarity: Floats, clusters: list[Ints], names: list[str]) -> Iterator[Picture]:
-    """The MDS plot, once for each of the first communities, with that one highlighted."""
-    listed = [(row, rank) for rank, rows in enumerate(clusters, 1) for row in rows.tolist()]
-    places = np.linspace(0, len(listed) - 1, min(len(listed), _MOST_POINTS)).round().astype(int)
-    shown = [listed[place] for place in places]
-    spots = in_unit_square(classical_scaling(squared_distances(similarity[[row for row, _ in shown]])))
-    sample = f"{len(shown):,} of the " if len(shown) < len(listed) else "The "
-    caption = f"{sample}{len(listed):,} most active vertices, placed by their similarity (MDS)"
-    for own in range(1, min(len(clusters), _MOST_PICTURES) + 1):
-        points = [
-            Point(names[row], x, y, f"community {rank}", highlighted=rank == own)
-            for (row, rank), (x, y) in zip(shown, spots, strict=True)
-        ]
-        yield Picture(caption=caption, points=points)
+        graph = orient_snapshot(task.snapshot)
+        return findings_of(graph, task.snapshot.names, task.options, task.budget, task.report)
 
 
 DETECTOR = ActiveDetector

@@ -15,8 +15,13 @@ class ActiveOptions(DetectorOptions):
     top: Annotated[int, about("How many of the most active vertices to cluster.", ge=1, le=5000)] = 100
     k: Annotated[int, about("Activity is the edges within this many steps; 0 is the degree.", ge=0, le=2)] = 1
     similarity: Annotated[Similarity, about("How two neighbourhoods are compared.")] = "jaccard"
+    similarity_k: Annotated[int, about("Steps in those neighbourhoods; 0 follows --k.", ge=0, le=2)] = 0
     clusters: Annotated[int | None, about("How many communities; by default the eigengap decides.")] = None
 
     def check(self) -> None:
         if self.clusters is not None and not 1 <= self.clusters <= self.top:
             raise InputError(f"--clusters: {self.clusters} is not between 1 and --top, which is {self.top}")
+
+    def compared_k(self) -> int:
+        """N_0 is the vertex alone, which is like no other."""
+        return self.similarity_k or max(self.k, 1)

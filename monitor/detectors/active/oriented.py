@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bytes, Ids, Ints
+from monitor.graph.building import sources
+from monitor.graph.snapshot import Snapshot
 from monitor.jit import core_count, helper, kernel, parallel_kernel, parallel_range, prefetch
 
 EdgeBlocks = Callable[[], Iterable[tuple[Ids, Ids]]]  # gives sources and targets, as often as it is called
@@ -58,6 +60,11 @@ def orient(
             _fill(number[src], number[dst], directed, shares, free, targets)
         _tidy(shares, free, rows, targets, seen)
     return Oriented(rows, targets, original, 2 if directed else 1)
+
+
+def orient_snapshot(snapshot: Snapshot) -> Oriented:
+    edges = [(sources(snapshot), snapshot.targets)]
+    return orient(lambda: edges, snapshot.vertex_count, directed=snapshot.directed)
 
 
 @helper

@@ -13,11 +13,11 @@ _BLOCK = BITS_IN_USE  # vertices whose neighbourhoods share one bit mask
 
 
 def similarities(graph: Oriented, vertices: Ints, k: int, measure: Similarity, budget: Budget) -> Floats:
-    """N_0 is the vertex alone, so for k = 0 this compares N_1. The thesis's cosine lacks its square root."""
+    """Of their N_k. The thesis's cosine lacks its square root."""
     count = len(graph.rows)
     shared = np.zeros((len(vertices), len(vertices)))
     scratch = np.zeros(count, np.int64), np.zeros(count, np.uint8), np.empty(count + 1, np.int32)
-    budget.spend(_count_shared(graph, vertices, max(k, 1), *scratch, shared, budget.steps_left))
+    budget.spend(_count_shared(graph, vertices, k, *scratch, shared, budget.steps_left))
     shared = np.maximum(shared, shared.T)
     sizes = shared.diagonal().copy()
     if measure == "jaccard":

@@ -38,7 +38,7 @@ def top_vertices(graph: Oriented, names: Texts, count: int, k: int, budget: Budg
         return Top(*_largest(graph, names, candidates, degrees[candidates], count), len(candidates), True)
     bounds = _Bounds(graph, degrees, k)
     psi = np.full(len(degrees), -1)
-    bar, round_size, is_complete, is_tight = 0, max(count, _SMALLEST_ROUND), True, False
+    round_size, is_complete, is_tight = max(count, _SMALLEST_ROUND), True, False
     while len(candidates) and is_complete:
         chosen, candidates = candidates[:round_size], candidates[round_size:]
         costs = bounds.costs(chosen)
@@ -51,11 +51,8 @@ def top_vertices(graph: Oriented, names: Texts, count: int, k: int, budget: Budg
             bar = np.partition(psi[psi >= 0], -count)[-count]
             if not is_tight:
                 candidates = bounds.tighten(candidates[bounds.upper[candidates] >= bar])
-            candidates, round_size, is_tight = (
-                candidates[bounds.upper[candidates] >= bar],
-                2 * round_size,
-                True,
-            )
+            candidates = candidates[bounds.upper[candidates] >= bar]
+            round_size, is_tight = 2 * round_size, True
     known = (psi >= 0).nonzero()[0]
     return Top(*_largest(graph, names, known, psi[known], count), len(known), is_complete)
 

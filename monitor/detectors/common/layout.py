@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from monitor.arrays import Floats
-from monitor.detectors.common.spectrum import leading_eigenvectors, single_threaded
+from monitor.blas import single_threaded
+from monitor.detectors.common.spectrum import leading_eigenvectors
 from monitor.records import Picture, Point
 
 _SMOOTHING_ROUNDS = 60

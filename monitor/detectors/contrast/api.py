@@ -14,13 +14,14 @@ from monitor.detectors.contrast.model import Ensemble, Recipe
 from monitor.detectors.contrast.options import ALL_SEEDS, CART_SEEDS, ContrastOptions
 from monitor.detectors.contrast.periods import MOST_PARTS, Periods, network_of, periods_of_series
 from monitor.detectors.contrast.phases import Period
-from monitor.detectors.contrast.sets import members_of
 from monitor.errors import InputError
 from monitor.events import DEFAULT_GRAPH
 from monitor.graph.building import snapshot_of
+from monitor.options import refuse_unknown
 from monitor.records import Finding, Span
-from monitor.series.table import Series, a_few, series_of
+from monitor.series.table import Series, series_of
 from monitor.times import SECOND
+from monitor.wording import a_few
 
 
 def contrast_communities(
@@ -54,6 +55,7 @@ def predict_phases(
     ensemble: Ensemble, graphs: Sequence[Any], *, names: Sequence[Any] | None = None, **options: Any
 ) -> list[Finding]:
     """A finding with the `phase` of each of `graphs`, which are of the kind that the ensemble learnt from."""
+    refuse_unknown(options, ("budget", "seed"), "option")
     chosen, unknown = _options(options), [None] * len(graphs)
     if not len(graphs):
         return []
@@ -69,16 +71,18 @@ def dense_communities(graph: Any, *, names: Sequence[Any] | None = None, **optio
 
     In each, every member touches at least `gamma` of the others, and at least `mu` of them are `seeds`.
     """
+    refuse_unknown(options, ("gamma", "mu", "min_size", "min_weight", "seeds", "budget"), "option")
     chosen = _options(options)
+    if chosen.seeds == CART_SEEDS:
+        raise InputError("--seeds: cart needs phases to tell apart; give all, or the names of vertices")
     periods = _of_graphs([graph], [None], names, chosen.recipe("events"))
-    seeds = set(periods.names if chosen.seeds == ALL_SEEDS else chosen.seeds)
+    is_seed = periods.among(None if chosen.seeds == ALL_SEEDS else chosen.seeds)
     try:
-        is_seed = np.array([name in seeds for name in periods.names], np.bool_)
         (found,) = periods.communities(is_seed, Budget(chosen.budget))
     except OutOfStepsError:
         raise InputError(f"the search needs more than its budget of {chosen.budget:,} steps") from None
     named = (
-        sorted(periods.names[vertex] for vertex in members_of(found, row).tolist())
+        sorted(periods.names[vertex] for vertex in found.members_of(row).tolist())
         for row in range(found.total)
     )
     return sorted(named, key=lambda members: (-len(members), members))
@@ -117,7 +121,7 @@ def _report(periods: Periods, graph: str) -> Report:
 
 def _options(values: dict[str, Any]) -> ContrastOptions:
     seeds = values.get("seeds", ALL_SEEDS)
-    return ContrastOptions.from_mapping(
+    return ContrastOptions.off_stream(
         values | {"seeds": seeds if isinstance(seeds, str) else [*map(str, seeds)]}
     )
 

@@ -14,21 +14,21 @@ from monitor.detectors.contrast.sets import share_of
 _CELL_STEPS = 60
 
 
-class Census(NamedTuple):
+class Presence(NamedTuple):
     """By community and network: whether it is there, and whether it or a corresponding one is."""
 
     communities: Cliques
     occurs: Bools
     recurs: Bools
 
-    def take(self, rows: Ints) -> "Census":
-        return Census(self.communities.take(rows), self.occurs[rows], self.recurs[rows])
+    def take(self, rows: Ints) -> "Presence":
+        return Presence(self.communities.take(rows), self.occurs[rows], self.recurs[rows])
 
 
 class Contrasts(NamedTuple):
     """The strongest first."""
 
-    census: Census
+    presence: Presence
     phase: Ints
     counts: Ints  # by community and phase, the networks in which it recurs
 
@@ -53,38 +53,40 @@ def distinct(by_network: list[Cliques], budget: Budget) -> tuple[Cliques, Bools]
     return found, occurs
 
 
-def census_of(
+def presence_of(
     communities: Cliques, occurs: Bools, labels: Ints, options: ContrastOptions, budget: Budget
-) -> Census:
+) -> Presence:
     """Keeps those that are conserved in some phase, or would be if one network were left out."""
     recurs = corresponding(communities, communities, occurs, options.alpha, budget)
     needed = [share_of(options.beta, count - 1) for count in np.bincount(labels).tolist()]
     is_close = _by_phase(recurs, labels) >= np.maximum(needed, 1)
-    return Census(communities, occurs, recurs).take(np.flatnonzero(is_close.any(axis=1)))
+    return Presence(communities, occurs, recurs).take(np.flatnonzero(is_close.any(axis=1)))
 
 
 def contrasts_in(
-    census: Census, labels: Ints, is_known: Bools, options: ContrastOptions, budget: Budget
+    presence: Presence, labels: Ints, is_known: Bools, options: ContrastOptions, budget: Budget
 ) -> Contrasts:
     """Judged by the known networks. A community counts its own network among those where it recurs."""
-    budget.spend(census.recurs.size * 4)
+    budget.spend(presence.recurs.size * 4)
     networks = _by_phase(is_known[None], labels)[0]
-    exact, counts = _by_phase(census.occurs & is_known, labels), _by_phase(census.recurs & is_known, labels)
+    exact, counts = (
+        _by_phase(presence.occurs & is_known, labels),
+        _by_phase(presence.recurs & is_known, labels),
+    )
     is_conserved = (exact > 0) & (counts >= [share_of(options.beta, count) for count in networks.tolist()])
 
     rows = np.flatnonzero(is_conserved.any(axis=1))
-    conserved = census.communities.take(rows)
+    conserved = presence.communities.take(rows)
     alone = is_conserved[rows].sum(axis=1) == 1
     echoes = corresponding(conserved.where(alone), conserved, is_conserved[rows], options.omega, budget)
     rows = rows[alone][echoes.sum(axis=1) == 1]
 
     phase = is_conserved[rows].argmax(axis=1)
     own, elsewhere = counts[rows, phase], counts[rows].sum(axis=1) - counts[rows, phase]
-    strength = (own + exact[rows, phase]) / networks[phase] - elsewhere / np.maximum(
-        networks.sum() - networks[phase], 1
-    )
+    other_networks = np.maximum(networks.sum() - networks[phase], 1)
+    strength = (own + exact[rows, phase]) / networks[phase] - elsewhere / other_networks
     order = np.argsort(-strength.round(9), kind="stable")
-    return Contrasts(census.take(rows[order]), phase[order], counts[rows[order]])
+    return Contrasts(presence.take(rows[order]), phase[order], counts[rows[order]])
 
 
 def _by_phase(marks: Bools, labels: Ints) -> Ints:

@@ -8,7 +8,7 @@ from monitor.arrays import Bools, Ints, plain
 from monitor.bits import BITS_IN_USE, count_bits
 from monitor.budget import Budget
 from monitor.communities.cliques import Cliques
-from monitor.detectors.contrast.sets import TOLERANCE, by_vertex
+from monitor.detectors.contrast.sets import TOLERANCE
 from monitor.graph.rows import Rows
 from monitor.jit import helper, kernel
 
@@ -31,15 +31,14 @@ def corresponding(asked: Cliques, others: Cliques, marks: Bools, above: float, b
     if not asked.total or not others.total:
         return np.zeros((asked.total, marks.shape[1]), np.bool_)
     count = int(max(asked.members.max(), others.members.max())) + 1
-    holders = by_vertex(others, count)
+    holders = others.by_vertex(count)
     uses = np.diff(holders.starts)
     bit_of = 1 << np.argsort(np.argsort(-uses, kind="stable")) % BITS_IN_USE
     signatures = np.bitwise_or.reduceat(bit_of[others.members], others.starts[:-1])[holders.targets]
     blocks = np.bitwise_or.reduceat(signatures, np.arange(0, len(signatures), _BLOCK))
     index = _Index(others, _packed(marks), holders, signatures, others.sizes()[holders.targets], blocks)
 
-    owner = np.arange(asked.total).repeat(asked.sizes())
-    rarest_first = Cliques(asked.starts, asked.members[np.lexsort((uses[asked.members], owner))])
+    rarest_first = Cliques(asked.starts, asked.members[np.lexsort((uses[asked.members], asked.owners()))])
     found = np.zeros((asked.total, index.marks.shape[1]), np.int64)
     member_of = np.full(count, -1)
     budget.spend(_match(rarest_first, index, bit_of, above + TOLERANCE, member_of, budget.steps_left, found))

@@ -15,9 +15,11 @@ from scipy.sparse import csgraph
 from monitor.arrays import Bools, Ids, Ints
 from monitor.budget import Budget
 from monitor.communities.cliques import Cliques
+from monitor.communities.edges import adjacency, packed
 from monitor.detectors.contrast.dense_roots import Larger, Scratch, search_roots
 from monitor.detectors.contrast.dense_search import Rule
-from monitor.detectors.contrast.sets import by_vertex, incidence, share_of
+from monitor.detectors.contrast.sets import incidence, share_of
+from monitor.graph.building import sources
 from monitor.graph.rows import Rows
 
 _PEELING_ROUNDS = 8  # peeling only saves time, so it need not run to its end
@@ -53,7 +55,7 @@ def maximal_communities(
             core = _without_finished_parts(core, found, rule, len(vertices))
         if len(core.src):
             graph = Rows(np.searchsorted(core.src, np.arange(len(vertices) + 1)), core.dst)
-            larger = Larger(found, by_vertex(found, len(vertices)))
+            larger = Larger(found, found.by_vertex(len(vertices)))
             written = budget.collect(partial(search_roots, graph, is_seed, rule, larger, scratch), _ROOM)
             found = found.followed_by(Cliques.unpack(written))
     return Cliques(found.starts, vertices[found.members])
@@ -83,9 +85,8 @@ def _in_degree_order(network: Network, count: int) -> tuple[Ids, _Arcs]:
     vertices = vertices[np.argsort(degrees[vertices], kind="stable")]
     new_id = np.zeros(count, np.int64)
     new_id[vertices] = np.arange(len(vertices))
-    src, dst = new_id[network.src], new_id[network.dst]
-    keys = np.sort(np.concatenate([src << 32 | dst, dst << 32 | src]))
-    return vertices, _Arcs((keys >> 32).astype(np.int32), keys.astype(np.int32))
+    graph = adjacency(np.sort(packed(new_id[network.src], new_id[network.dst])), len(vertices))
+    return vertices, _Arcs(sources(graph), graph.targets)
 
 
 def _among(edges: _Arcs, chosen: Bools) -> _Arcs:

@@ -14,9 +14,10 @@ from monitor.detectors.contrast.correspondence import corresponding
 from monitor.detectors.contrast.model import Ensemble
 from monitor.detectors.contrast.options import ALL_SEEDS, CART_SEEDS, USUAL_TOP, ContrastOptions
 from monitor.detectors.contrast.periods import Periods
-from monitor.detectors.contrast.sets import leaders, members_of
+from monitor.detectors.contrast.sets import leaders
 from monitor.detectors.contrast.study import Seeds, Study, skill_scores
 from monitor.records import Finding, Picture, Span
+from monitor.wording import counted
 
 _MOST_REPORTED = 1000
 _MOST_DRAWN = 60  # members
@@ -55,7 +56,7 @@ def study_findings(
     seeds = study.seeds(study.everything)
     if options.seeds == CART_SEEDS:
         names = study.names_of(np.flatnonzero(seeds.is_seed))
-        summary = f"{len(seeds.groups)} trees that tell the phases apart chose {len(names):,} seeds."
+        summary = f"{counted(len(seeds.groups), 'decision tree')} chose {counted(len(names), 'seed')}."
         yield Finding(**report.fields("seeds", 1, names), summary=summary)
     contrasts = study.contrasts(seeds, study.everything)
     yield from _communities(study, seeds, contrasts, options, report)
@@ -64,7 +65,7 @@ def study_findings(
     count = len(ensemble.classifiers)
     finding = EnsembleFinding(
         **report.fields("ensemble", 1, ()),
-        summary=f"{count:,} classifier{'s' * (count != 1)} from {len(study.labels):,} periods.",
+        summary=f"{counted(count, 'classifier')} from {len(study.labels):,} periods.",
         communities={name: int(np.sum(contrasts.phase == phase)) for phase, name in enumerate(study.phases)},
         classifiers=count,
         ensemble=ensemble,
@@ -109,8 +110,7 @@ def _features(ensemble: Ensemble, periods: Periods, budget: Budget) -> Iterator[
         return
     starts = np.cumsum([0, *map(len, members)])
     asked = Cliques(starts, np.array([vertex for own in members for vertex in own], np.int32))
-    seeds = set(periods.names if ensemble.seeds is None else ensemble.seeds)
-    for found in periods.communities(np.array([name in seeds for name in periods.names], np.bool_), budget):
+    for found in periods.communities(periods.among(ensemble.seeds), budget):
         marks = np.ones((found.total, 1), np.bool_)
         yield list(corresponding(asked, found, marks, ensemble.recipe.alpha, budget).astype(float))
 
@@ -123,16 +123,16 @@ def _communities(
     most, rank = options.top or _MOST_REPORTED, 0
     for phase, name in enumerate(study.phases):
         rows = np.flatnonzero(contrasts.phase == phase)
-        census = contrasts.census.take(rows)
-        leader_of = leaders(census.communities, options.alpha, most)
+        presence = contrasts.presence.take(rows)
+        leader_of = leaders(presence.communities, options.alpha, most)
         places = np.flatnonzero(leader_of >= 0)
         places = places[np.argsort(leader_of[places] != places, kind="stable")][:most].tolist()
         rank_of = {place: rank + number for number, place in enumerate(places, 1)}
         for number, place in enumerate(places):
-            rank, vertices = rank_of[place], members_of(census.communities, place).astype(int)
+            rank, vertices = rank_of[place], presence.communities.members_of(place).astype(int)
             recurs = dict(zip(study.phases, contrasts.counts[rows[place]].tolist(), strict=True))
             others = len(study.labels) - networks[name]
-            occurs = np.flatnonzero(census.occurs[place] & (study.labels == phase))
+            occurs = np.flatnonzero(presence.occurs[place] & (study.labels == phase))
             is_leader = leader_of[place] == place
             is_drawn = is_leader and number < USUAL_TOP and len(vertices) <= _MOST_DRAWN
             is_seed = seeds.is_seed[vertices] & (options.seeds != ALL_SEEDS)

@@ -22,9 +22,7 @@ class Seasons(Struct, kw_only=True):
     """Each series' mean and standard deviation in each season. The last column is over all seasons."""
 
     cycle: str
-    unit: Annotated[
-        int, Meta(ge=1, le=2**60)
-    ]  # the microseconds of one season, unless the cycle is in months
+    unit: Annotated[int, Meta(ge=1, le=2**60)]  # microseconds in a season, unless the cycle is in months
     seasons: list[Annotated[int, Meta(ge=0, le=2**60)]]
     names: list[str]
     means: list[list[float]]

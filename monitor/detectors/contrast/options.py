@@ -1,17 +1,15 @@
 """What counts as a community, as conserved and as a contrast, and how the ensemble is made."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from monitor.calendar import Calendar
 from monitor.detectors.contrast.model import Ensemble, Features, Recipe, ThresholdRule, Voting
 from monitor.detectors.registry import DetectorOptions
 from monitor.errors import InputError
 from monitor.options import about, blaming
+from monitor.settings import Settings
 from monitor.times import parse_time
-
-if TYPE_CHECKING:
-    from monitor.settings import Settings
 
 ALL_SEEDS, CART_SEEDS = ("all",), ("cart",)
 USUAL_TOP = 10
@@ -20,6 +18,8 @@ USUAL_TOP = 10
 @dataclass(frozen=True, kw_only=True)
 class ContrastOptions(DetectorOptions):
     """The Greek letters and their defaults are the paper's."""
+
+    stream_only = (*DetectorOptions.stream_only, "history", "phases", "ensemble")
 
     gamma: Annotated[float, about("Least share of the others that each member touches.", ge=0.5, le=1)] = 0.75
     mu: Annotated[float, about("Least share of a community that are seeds.", ge=0, le=1)] = 0.001
@@ -75,7 +75,7 @@ class ContrastOptions(DetectorOptions):
             for time in self.phases:
                 parse_time(time)
 
-    def check_against(self, settings: "Settings") -> None:
+    def check_against(self, settings: Settings) -> None:
         saved = Ensemble.from_builtins(self.ensemble) if self.ensemble else None
         if not settings.weighted and (self.min_weight or (saved and saved.recipe.min_weight)):
             raise InputError("detector contrast: min_weight needs --weighted")

@@ -10,12 +10,12 @@ from scipy import special
 from monitor.arrays import Bools, Floats, Ids, Ints
 from monitor.budget import Budget
 from monitor.communities.cliques import Cliques
+from monitor.communities.edges import packed, undirected_edges, unpacked
 from monitor.detectors.contrast.dense import Network, maximal_communities
 from monitor.detectors.contrast.model import Recipe
 from monitor.detectors.contrast.phases import Period
 from monitor.detectors.contrast.seasons import deseasoned, seasons_of
 from monitor.events import EdgeBatch
-from monitor.graph.building import from_edges, sources
 from monitor.graph.snapshot import Snapshot
 from monitor.series.correlation import Correlations
 from monitor.series.options import FEWEST_POINTS
@@ -52,6 +52,11 @@ class Periods:
         """With these vertices too, after the others if they are new."""
         return replace(self, names=list(dict.fromkeys([*self.names, *names])))
 
+    def among(self, names: Iterable[str] | None) -> Bools:
+        """Which vertices have one of these names. None stands for all."""
+        given = set(self.names if names is None else names)
+        return np.array([name in given for name in self.names], np.bool_)
+
     def communities(self, is_seed: Bools, budget: Budget) -> list[Cliques]:
         recipe = self.recipe
         return [
@@ -76,9 +81,7 @@ class Periods:
 
 def network_of(snapshot: Snapshot, min_weight: float) -> Network:
     """Direction is ignored, and the weights of both directions add up."""
-    pairs = from_edges(snapshot.names, sources(snapshot), snapshot.targets, snapshot.weights, directed=False)
-    is_heavy = pairs.weights >= min_weight
-    return Network(sources(pairs)[is_heavy], pairs.targets[is_heavy])
+    return Network(*unpacked(undirected_edges(snapshot, min_weight)))
 
 
 def periods_of_events(batches: Iterable[EdgeBatch], periods: list[Period], recipe: Recipe) -> Periods:
@@ -88,8 +91,7 @@ def periods_of_events(batches: Iterable[EdgeBatch], periods: list[Period], recip
     parts: list[list[tuple[Ints, Floats]]] = [[] for _ in periods]
     for batch in map(EdgeBatch.trimmed, batches):
         ids = np.array([id_of.setdefault(name, len(id_of)) for name in batch.names], np.int64)
-        src, dst = ids[batch.src], ids[batch.dst]
-        pairs = np.minimum(src, dst) << 32 | np.maximum(src, dst)
+        pairs = packed(ids[batch.src], ids[batch.dst])
         weights = np.where(batch.delete, -1, batch.weight)
         rows = np.searchsorted(batch.time, bounds)
         for place in np.flatnonzero(rows[:, 0] < rows[:, 1]):
@@ -159,6 +161,6 @@ def _surviving(parts: list[tuple[Ints, Floats]], min_weight: float) -> Network:
     last_delete = np.full(len(pairs), -1)
     np.maximum.at(last_delete, pair_of[weights < 0], np.flatnonzero(weights < 0))
     sums = np.bincount(pair_of, weights * (np.arange(len(keys)) > last_delete[pair_of]), len(pairs))
-    src, dst = (pairs >> 32).astype(np.int32), pairs.astype(np.int32)
+    src, dst = unpacked(pairs)
     kept = (sums > 0) & (sums >= min_weight) & (src != dst)
     return Network(src[kept], dst[kept])

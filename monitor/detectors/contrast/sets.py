@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from monitor.arrays import Ids, Ints
+from monitor.arrays import Ints
 from monitor.communities.cliques import Cliques
-from monitor.graph.building import rows_of
-from monitor.graph.rows import Rows
 
 TOLERANCE = 1e-9  # 0.7 of 10 is 7, though not in floating point
 
@@ -25,29 +23,20 @@ def incidence(communities: Cliques, count: int) -> Any:
     return sparse.csr_array((ones, communities.members, communities.starts), shape=(communities.total, count))
 
 
-def by_vertex(communities: Cliques, count: int) -> Rows:
-    """The communities that hold each vertex."""
-    return rows_of(incidence(communities, count).T.tocsr())
-
-
 def leaders(communities: Cliques, above: float, most: int) -> Ints:
     """For each community, the first leader that it corresponds to. One that has none is itself a leader.
 
     After `most` leaders, the rest get -1.
     """
     count = int(communities.members.max(initial=0)) + 1
-    holders, sizes = by_vertex(communities, count), communities.sizes()
+    holders, sizes = communities.by_vertex(count), communities.sizes()
     leader_of = np.full(communities.total, -1)
     for _ in range(most):
         if not len(waiting := np.flatnonzero(leader_of < 0)):
             break
         leader = waiting[0]
-        lists = [holders.targets[slice(*holders.starts[v : v + 2])] for v in members_of(communities, leader)]
+        lists = [holders.targets[slice(*holders.starts[v : v + 2])] for v in communities.members_of(leader)]
         shared = np.bincount(np.concatenate(lists), minlength=communities.total)
         is_near = shared > (above + TOLERANCE) * (sizes + sizes[leader] - shared)
         leader_of[is_near & (leader_of < 0)] = leader_of[leader] = leader
     return leader_of
-
-
-def members_of(communities: Cliques, position: int) -> Ids:
-    return communities.members[communities.starts[position] : communities.starts[position + 1]]

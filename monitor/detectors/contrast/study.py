@@ -9,13 +9,13 @@ from monitor.arrays import Bools, Floats, Ints
 from monitor.budget import Budget
 from monitor.communities.cliques import Cliques
 from monitor.detectors.contrast import trees
-from monitor.detectors.contrast.conservation import Census, Contrasts, census_of, contrasts_in, distinct
+from monitor.detectors.contrast.conservation import Contrasts, Presence, contrasts_in, distinct, presence_of
 from monitor.detectors.contrast.model import MOST_PHASES, Classifier, Ensemble
 from monitor.detectors.contrast.options import ALL_SEEDS, CART_SEEDS, ContrastOptions
 from monitor.detectors.contrast.periods import Periods
-from monitor.detectors.contrast.sets import incidence, leaders, members_of
+from monitor.detectors.contrast.sets import incidence, leaders
 from monitor.errors import InputError
-from monitor.series.table import a_few
+from monitor.wording import a_few
 
 _CLASSIFIER_STEPS = 100_000
 
@@ -43,7 +43,7 @@ class Study:
         if options.seeds == CART_SEEDS or options.features == "continuous":
             periods = periods.with_table(budget, options.season)
         self.periods, self._options, self._budget = periods, options, budget
-        self._census: tuple[Bools, Census] | None = None
+        self._presence: tuple[Bools, Presence] | None = None
         self._listed: tuple[Bools, Cliques, Bools] | None = None
         widest = max(int(network.degrees(1 + len(periods.names)).max()) for network in periods.networks)
         self._one_seed_suffices = options.mu * (widest / options.gamma + 1) <= 1
@@ -51,8 +51,7 @@ class Study:
     def seeds(self, is_known: Bools) -> Seeds:
         names, table, chosen = self.periods.names, self.periods.table, self._options.seeds
         if chosen != CART_SEEDS or table is None:
-            given = set(chosen)
-            return Seeds(np.array([chosen == ALL_SEEDS or name in given for name in names], np.bool_), [])
+            return Seeds(self.periods.among(None if chosen == ALL_SEEDS else chosen), [])
         groups = trees.seed_groups(table[is_known], self.labels[is_known], self._options, self._budget)
         is_seed = np.zeros(len(names), np.bool_)
         for group in groups:
@@ -60,24 +59,24 @@ class Study:
         return Seeds(is_seed, groups)
 
     def contrasts(self, seeds: Seeds, is_known: Bools) -> Contrasts:
-        if self._census is None or not np.array_equal(self._census[0], seeds.is_seed):
+        if self._presence is None or not np.array_equal(self._presence[0], seeds.is_seed):
             communities, occurs = self._communities(seeds.is_seed)
-            census = census_of(communities, occurs, self.labels, self._options, self._budget)
-            self._census = seeds.is_seed, census
-        return contrasts_in(self._census[1], self.labels, is_known, self._options, self._budget)
+            presence = presence_of(communities, occurs, self.labels, self._options, self._budget)
+            self._presence = seeds.is_seed, presence
+        return contrasts_in(self._presence[1], self.labels, is_known, self._options, self._budget)
 
     def train(self, seeds: Seeds, contrasts: Contrasts, is_known: Bools) -> Trained:
         """A classifier for each of the strongest communities that are not variants of each other.
 
         With no community at all, continuous features are taken from the groups of seeds.
         """
-        options, census = self._options, contrasts.census
+        options, presence = self._options, contrasts.presence
         chosen: list[tuple[Ints, Bools]] = []
         for phase in range(len(self.phases)):
-            own = census.take(np.flatnonzero(contrasts.phase == phase))
+            own = presence.take(np.flatnonzero(contrasts.phase == phase))
             rows = np.unique(leaders(own.communities, options.alpha, options.classifiers))
             chosen += [
-                (members_of(own.communities, row).astype(int), own.recurs[row]) for row in rows[rows >= 0]
+                (own.communities.members_of(row).astype(int), own.recurs[row]) for row in rows[rows >= 0]
             ]
         if not chosen and options.features == "continuous":
             given = [np.flatnonzero(seeds.is_seed)] if options.seeds != ALL_SEEDS else []
@@ -123,9 +122,8 @@ class Study:
         self._budget.spend(_CLASSIFIER_STEPS)
         names, labels, phases = self.names_of(members), self.labels[is_known], len(self.phases)
         if self._options.features == "binary" or self.periods.table is None:
-            return trees.binary_classifier(names, recurs[is_known], labels, phases), recurs[:, None].astype(
-                float
-            )
+            fitted = trees.binary_classifier(names, recurs[is_known], labels, phases)
+            return fitted, recurs[:, None].astype(float)
         table = self.periods.table[:, members]
         fitted = trees.continuous_classifier(
             names, table[is_known], labels, phases, self._options.seed, self._budget

@@ -37,7 +37,7 @@ def significant_regions(
     vertex, or a sequence in the order of `names`, which by default are 0, 1, 2 and so on. A vertex may have
     several scores or values, which `columns` names. `options` are the fields of `RegionOptions`.
     """
-    chosen = RegionOptions.from_mapping(options)
+    chosen = RegionOptions.off_stream(options)
     offered = {"labels": labels, "scores": scores, "values": values, "cases": cases, "population": population}
     given = {kind: data for kind, data in offered.items() if data is not None}
     if list(given) not in (["labels"], ["scores"], ["values"], ["cases", "population"]):

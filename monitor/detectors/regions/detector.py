@@ -107,12 +107,13 @@ class RegionDetector(Detector[RegionOptions]):
 
 
 def _strongest_part(graph: Snapshot, vertices: Ints, strength: Floats | Ids | Ints) -> tuple[Ints, Rows]:
-    """As many of `vertices` as a sketch holds, in order of name, and the edges among them."""
+    """As many of `vertices` as a sketch holds, and their edges. Their order, and ties, go by name."""
     room = _SKETCH_VERTICES
+    if len(vertices) > room:
+        vertices = vertices[strength[vertices] >= np.partition(strength[vertices], -room)[-room]]
+    vertices = vertices[name_order(graph.names.take(vertices))]
     while True:
-        if len(vertices) > room:
-            vertices = vertices[strength[vertices] > np.partition(strength[vertices], -room - 1)[-room - 1]]
-        vertices = vertices[name_order(graph.names.take(vertices))]
+        vertices = vertices[np.sort(np.argsort(-strength[vertices], kind="stable")[:room])]
         part = induced(graph, vertices)
         if len(part.targets) <= _SKETCH_EDGES:
             return vertices, undirected_rows(part)

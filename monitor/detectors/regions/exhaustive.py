@@ -34,11 +34,8 @@ def best_union(labelling: Labelling, group_of: Ints, src: Ids, dst: Ids, most: i
     count, width = int(group_of.max()) + 1, labelling.dimensions
     cells = (group_of[:, None] * width + labelling.columns).ravel()
     sums = np.bincount(cells, labelling.values.ravel(), count * width).reshape(count, width)
-    dots, totals, weights = (
-        np.einsum("ik,jk->ij", sums, sums),
-        sums.sum(axis=1),
-        np.bincount(group_of, labelling.weights),
-    )
+    dots, totals = np.einsum("ik,jk->ij", sums, sums), sums.sum(axis=1)
+    weights = np.bincount(group_of, labelling.weights)
     alone = chi_square(labelling.rule, dots.diagonal(), totals, weights)
     adjacent = np.zeros((count, count), np.int64)
     adjacent[group_of[src], group_of[dst]] = 1
@@ -76,10 +73,8 @@ def _search(graph: _Small, most: int, masks: Ints, figures: Floats) -> tuple[int
         while rest:
             norm += 2 * graph.dots[vertex, lowest_bit(rest)]
             rest &= rest - 1
-        total, weight = (
-            figures[size, _TOTAL] + graph.totals[vertex],
-            figures[size, _WEIGHT] + graph.weights[vertex],
-        )
+        total = figures[size, _TOTAL] + graph.totals[vertex]
+        weight = figures[size, _WEIGHT] + graph.weights[vertex]
         score = chi_square(graph.rule, norm, total, weight)
         reachable = graph.neighbours[vertex] | (masks[size, _OPEN] if size else 0)
         chosen, tried = masks[size, _CHOSEN] | 1 << vertex, masks[size, _TRIED]

@@ -51,10 +51,8 @@ class Labels(Model):
         return of_labels(random.permutation(self._codes), self._shares)
 
     def describe(self, vertices: Ints) -> tuple[str, dict[str, Any]]:
-        counts, expected = (
-            np.bincount(self._codes[vertices], minlength=len(self._shares)),
-            len(vertices) * self._shares,
-        )
+        counts = np.bincount(self._codes[vertices], minlength=len(self._shares))
+        expected = len(vertices) * self._shares
         most = int(((counts - expected) / np.sqrt(expected)).argmax())
         listed = np.argsort(-counts, kind="stable")[:_MOST_LABELS_LISTED]
         phrase = (

@@ -9,13 +9,14 @@ from monitor.errors import InputError
 from monitor.options import about
 from monitor.settings import Settings
 
-STREAM_ONLY = ("stat", "labels", "history", "threshold")
 LARGEST_NUMBER = 1e100  # sums of these can still be squared
 _LARGEST_SIZE = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
 class RegionOptions(DetectorOptions):
+    stream_only = (*DetectorOptions.stream_only, "stat", "labels", "history", "threshold")
+
     top: Annotated[int, about("How many disjoint regions to find.", ge=1, le=100_000)] = 1
     tail: Annotated[
         Literal["auto", "high", "low", "both"],

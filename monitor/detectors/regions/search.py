@@ -96,10 +96,8 @@ class _Search:
         self._budget.spend(CALL_STEPS + 10 * (len(vertices) + len(graph.targets)))
         _, labels = csgraph.connected_components(matrix_of(graph), directed=False)
         bounds = np.bincount(labels, self._alone[vertices])
-        members, starts = (
-            vertices[np.argsort(labels, kind="stable")],
-            np.append(0, np.bincount(labels).cumsum()),
-        )
+        members = vertices[np.argsort(labels, kind="stable")]
+        starts = np.append(0, np.bincount(labels).cumsum())
         for label in np.argsort(-bounds, kind="stable"):
             yield float(bounds[label]), members[starts[label] : starts[label + 1]]
 

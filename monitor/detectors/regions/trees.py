@@ -85,11 +85,8 @@ def _push(queue: _Queue, entry: int, vertex: int, parent: int, debt: float) -> i
     """Gives the next free entry."""
     octave = math.log2(max(debt, 1e-30)) + _OCTAVES_BELOW_ONE
     bucket = min(max(int(octave * _BUCKETS_PER_OCTAVE), 0), _BITS * _BITS - 1)
-    queue.entries[entry, _VERTEX], queue.entries[entry, _PARENT], queue.entries[entry, _NEXT] = (
-        vertex,
-        parent,
-        0,
-    )
+    queue.entries[entry, _VERTEX], queue.entries[entry, _PARENT] = vertex, parent
+    queue.entries[entry, _NEXT] = 0
     if queue.firsts[bucket]:
         queue.entries[queue.lasts[bucket], _NEXT] = entry
     else:

@@ -18,9 +18,10 @@ from monitor.graph.building import induced, name_order, snapshot_of
 from monitor.graph.rows import padded_starts
 from monitor.graph.snapshot import Snapshot
 from monitor.records import Finding, Span
-from monitor.series.table import Series, a_few, series_of
+from monitor.series.table import Series, series_of
 from monitor.texts import Texts
 from monitor.times import format_time
+from monitor.wording import a_few
 
 
 def trend_motifs(
@@ -36,7 +37,7 @@ def trend_motifs(
     and at most `step` points after it. An occurrence is a connected set whose maximal trends, each at least
     `min_length` long, share at least `min_overlap`. Its motif is its signed, induced subgraph.
     """
-    chosen = TrendOptions.from_mapping(options)
+    chosen = TrendOptions.off_stream(options)
     table = series_of(series, names, times)
     snapshot = snapshot_of(graph, directed=False, names=None if chosen.on == "edges" else names)
     if chosen.on == "edges":

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ids, plain
+from monitor.communities.edges import undirected_edges, unpacked
 from monitor.detectors.common.base import Detector, Task, WindowView
 from monitor.detectors.trends.groups import group_findings
 from monitor.detectors.trends.intervals import Intervals, Recent
 from monitor.detectors.trends.options import USUAL_TOP, TrendOptions
 from monitor.detectors.trends.reporting import MotifReport
-from monitor.graph.building import induced, name_order, sources, undirected_rows
+from monitor.graph.building import induced, name_order
 from monitor.graph.snapshot import Snapshot
 from monitor.records import Finding
 from monitor.settings import Settings
@@ -112,9 +113,7 @@ def _among_the_trending(task: Task[TrendOptions]) -> Task[TrendOptions]:
 
 def edge_ends(snapshot: Snapshot) -> Ids:
     """A row for each pair of neighbours, the smaller end first, in order."""
-    rows = undirected_rows(snapshot)
-    ends = np.column_stack([sources(rows), rows.targets])
-    return ends[ends[:, 0] < ends[:, 1]]
+    return np.column_stack(unpacked(undirected_edges(snapshot, 0)))
 
 
 DETECTOR = TrendDetector

@@ -84,10 +84,6 @@ class Motif:
         return Picture(caption=caption, points=points, links=self.links)
 
 
-def brief(time: str) -> str:
-    return time.removesuffix("T00:00:00Z")
-
-
 def _verb(sign: int, count: int) -> str:
     return VERBS[sign] + "s" * (count == 1)
 

@@ -8,9 +8,10 @@ from scipy.sparse import csgraph
 
 from monitor.arrays import Ids
 from monitor.detectors.common.base import Task
-from monitor.detectors.trends.findings import SIGNS, VERBS, GroupFinding, brief
+from monitor.detectors.trends.findings import SIGNS, VERBS, GroupFinding
 from monitor.detectors.trends.intervals import FALLING, RISING, Intervals
 from monitor.detectors.trends.options import TrendOptions
+from monitor.wording import brief
 
 
 def group_findings(

@@ -1,14 +1,12 @@
 """What counts as a trend, and which motifs are reported."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from monitor.detectors.registry import DetectorOptions
 from monitor.errors import InputError
 from monitor.options import about
-
-if TYPE_CHECKING:
-    from monitor.settings import Settings
+from monitor.settings import Settings
 
 LARGEST_MOTIF = 7  # vertices; the shape of a larger one would not fit a 64-bit code
 USUAL_TOP = 10
@@ -17,6 +15,8 @@ USUAL_TOP = 10
 @dataclass(frozen=True, kw_only=True)
 class TrendOptions(DetectorOptions):
     """The paper calls the first five δ, σ, l, w and θ."""
+
+    stream_only = (*DetectorOptions.stream_only, "stat")
 
     delta: Annotated[float, about("Least change from one value of a trend to the next.", gt=0)] = 1.0
     step: Annotated[int, about("Most points from one value of a trend to the next.", ge=1, le=1000)] = 2
@@ -47,20 +47,20 @@ class TrendOptions(DetectorOptions):
         if self.null_models == 1:
             raise InputError("--null-models: a z-score needs at least 2 random networks")
 
-    def check_against(self, settings: "Settings") -> None:
+    def check_against(self, settings: Settings) -> None:
         if self.stat_among(settings) not in _followable(settings):
             known = ", ".join(_followable(settings)) or "none; add psi0 to --stats"
             raise InputError(f"detector trends: the statistics that it can follow are {known}")
         if self.on == "edges" or self.null_models:
             raise InputError("detector trends: series on edges and null models need `analyze trends`")
 
-    def stat_among(self, settings: "Settings") -> str:
+    def stat_among(self, settings: Settings) -> str:
         return self.stat or next(iter(_followable(settings)), "")
 
     def overlap(self) -> int:
         return self.min_overlap or self.min_length
 
 
-def _followable(settings: "Settings") -> list[str]:
+def _followable(settings: Settings) -> list[str]:
     """Φ is left out: its value now is that of Ψ."""
     return [*(stat for stat in settings.stats if stat.startswith("psi")), *settings.active_seasonal_stats()]

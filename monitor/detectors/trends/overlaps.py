@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Ints
-from monitor.detectors.trends.findings import brief
 from monitor.detectors.trends.intervals import Intervals
 from monitor.times import format_time
+from monitor.wording import brief
 
 Stretch = tuple[int, int]  # a first and a last point
 Times = tuple[str, str]

@@ -17,6 +17,7 @@ from monitor.detectors.trends.overlaps import Overlaps
 from monitor.detectors.trends.shapes import ONE_VERTEX
 from monitor.detectors.trends.significance import NullSupports
 from monitor.records import Finding
+from monitor.wording import counted
 
 
 class _Frequent(NamedTuple):
@@ -94,7 +95,7 @@ class MotifReport:
         yield MotifFinding(
             **report.fields("motif", rank, members[0], ordered=True),
             summary=f"{motif.words}: support {found.support:,}, "
-            f"of {found.occurrences:,} occurrence{'s' * (found.occurrences > 1)}.",
+            f"of {counted(found.occurrences, 'occurrence')}.",
             picture=motif.picture(f"Motif {rank}: support {found.support:,}", members[0]),
             motif=motif.name,
             shape=motif.links,

@@ -42,16 +42,16 @@ def active(
     printer: Printer,
 ) -> None:
     """Cluster the most active vertices into communities."""
-    from monitor.detectors.active.detector import active_communities, communities_of
+    from monitor.detectors.active.api import communities_of
+    from monitor.detectors.active.oriented import orient_snapshot
+    from monitor.graph.building import snapshot_of
     from streams.mapped import mapped_graph
 
     directed = direction == "both"
     if memory_mb:
         batches = edge_batches(edges, replace(reading, sort_memory_mb=memory_mb // 4 + 1), needs_weight=False)
         graph, names = mapped_graph(batches, directed=directed, memory=memory_mb * 2**19, folder=scratch)
-        findings = communities_of(graph, names, options)
     else:
-        findings = active_communities(
-            read_edges(edges, reading, needs_weight=False), directed=directed, **vars(options)
-        )
-    printer.show(findings, "the graph has no edges")
+        snapshot = snapshot_of(read_edges(edges, reading, needs_weight=False), directed=directed)
+        graph, names = orient_snapshot(snapshot), snapshot.names
+    printer.show(communities_of(graph, names, options), "the graph has no edges")

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 @click.option(
     "--predict", type=Path, metavar="FILE.json", help="Give each window's phase, by a saved ensemble."
 )
-@analysis_options("contrast", without=("history",))
+@analysis_options("contrast")
 def contrast(
     *,
     events: tuple[str, ...],

@@ -15,9 +15,10 @@ from monitor.detectors.contrast.phases import Period, Phases, windows
 from monitor.errors import InputError
 from monitor.events import EdgeBatch
 from monitor.series.options import FEWEST_POINTS
-from monitor.series.table import Series, a_few
+from monitor.series.table import Series
 from monitor.settings import Settings
 from monitor.times import parse_duration
+from monitor.wording import a_few
 from streams.readers.files import read_events
 from streams.readers.options import ReadOptions
 from streams.readers.series import read_phases, read_series
@@ -67,9 +68,8 @@ class Source:
         if not own.window and not own.phases:
             raise InputError("the ensemble was trained without --window, so give one to predict")
         if self.series:
-            return periods_of_series(
-                *own._read_series(self.series), recipe, seed=options.seed
-            ), self.reading.graph
+            series, spans = own._read_series(self.series)
+            return periods_of_series(series, spans, recipe, seed=options.seed), self.reading.graph
         return own._read_events(recipe)
 
     def _read_series(self, path: str) -> tuple[Series, list[Period]]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from monitor.detectors.regions.options import STREAM_ONLY, RegionOptions
+from monitor.detectors.regions.options import RegionOptions
 from monitor.errors import InputError
 from streams.cli.analyze.shared import Printer, analysis_options, edges_flag, read_edges
 from streams.readers.options import ReadOptions
@@ -20,7 +20,7 @@ from streams.terminal import say
 )
 @click.option("--cases", metavar="FILE", help="A table of vertex, cases and population.")
 @click.option("--use", metavar="NAME,...", default="", help="The table's columns to read.  [default: all]")
-@analysis_options("regions", without=STREAM_ONLY)
+@analysis_options("regions")
 def regions(
     *,
     edges: str,
@@ -42,13 +42,13 @@ def regions(
     data: dict[str, Any]
     if kind == "cases":
         data = dict(zip(("cases", "population"), table.cases(), strict=True))
+    elif kind == "labels":
+        data = {kind: table.labels()}
     else:
-        data = (
-            {kind: table.labels()} if kind == "labels" else {kind: table.numbers(), "columns": table.columns}
-        )
+        data = {kind: table.numbers(), "columns": table.columns}
     graph = read_edges(edges, reading, needs_weight=options.weighted)
     if unlinked := table.count_unlinked(graph):
         say(f"{path}: no edge names {unlinked:,} of its {len(table.vertices):,} vertices; they stand alone")
-    chosen = {name: value for name, value in vars(options).items() if name not in STREAM_ONLY}
+    chosen = {name: value for name, value in vars(options).items() if name not in options.stream_only}
     found = significant_regions(graph, names=table.vertices, **data, **chosen)
     printer.show(found, "no region differs from what is expected")

@@ -2,7 +2,7 @@
 
 import functools
 import textwrap
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,7 @@ import click
 
 from monitor.detectors.registry import detector_module
 from monitor.errors import InputError
+from monitor.wording import a_few
 from streams.cli.options import Command, configured, flags_of, with_options
 from streams.pictures import check_svg_path, svg_of, write_svg
 from streams.readers.options import ReadOptions
@@ -55,20 +56,18 @@ def describe(finding: "Finding") -> str:
     heading = printable(
         f"{finding.kind} {finding.rank}: {finding.summary}" if finding.rank else finding.summary
     )
-    shown = finding.members[:_NAMES_SHOWN]
-    rest = finding.member_count - len(shown)
-    names = printable(", ".join(shown)) + (f" and {rest:,} more" if rest else "")
+    names = printable(a_few(finding.members, _NAMES_SHOWN, finding.member_count))
     lines = textwrap.wrap(names, _WIDTH, break_long_words=False, break_on_hyphens=False)
     return "\n    ".join([heading, *lines])
 
 
-def analysis_options(detector: str, without: Collection[str] = ()) -> Callable[[Command], Command]:
+def analysis_options(detector: str) -> Callable[[Command], Command]:
     """Calls a command with `options` (the detector's), `reading` and `printer`.
 
-    Flags override the file's `[detector_options.NAME]`. The options named in `without` serve only a stream.
+    Flags override the file's `[detector_options.NAME]`.
     """
     group = detector_module(detector).OPTIONS
-    left_out = {"every", "on_alert", *without, *(field.name for field in fields(group) if not field.repr)}
+    left_out = {*group.stream_only, *(field.name for field in fields(group) if not field.repr)}
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)

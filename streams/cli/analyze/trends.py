@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from monitor.detectors.trends.options import USUAL_TOP, TrendOptions
+from monitor.wording import a_few, brief
 from streams.cli.analyze.shared import Printer, analysis_options, describe, edges_flag, read_edges
 from streams.readers.options import ReadOptions
 from streams.terminal import printable, say
@@ -25,12 +26,11 @@ _MARKS = {"rising": "▲", "falling": "▼", "vertex": "●"}
     metavar="FILE",
     help="A table: time, then a column for each vertex, or with --on edges for each edge, as in a->b.",
 )
-@analysis_options("trends", without=("stat",))
+@analysis_options("trends")
 def trends(*, edges: str, series: str, options: TrendOptions, reading: ReadOptions, printer: Printer) -> None:
     """Find connected groups whose series rise or fall together."""
     from monitor.detectors.trends.api import motifs_in
     from monitor.graph.building import snapshot_of
-    from monitor.series.table import a_few
     from streams.readers.series import read_edge_series, read_series
 
     graph = snapshot_of(read_edges(edges, reading, needs_weight=False), directed=False)
@@ -51,17 +51,14 @@ def trends(*, edges: str, series: str, options: TrendOptions, reading: ReadOptio
                 say(f"there is {lack} for {a_few(sorted(names))}")
     nothing = "no motif has that support; try a smaller --delta, --min-length, --min-overlap or --support"
     printer.show(findings, nothing, _in_words)
-    if (
-        not options.top
-        and not printer.as_json
-        and sum(finding.kind == "motif" for finding in findings) == USUAL_TOP
-    ):
+    motifs = sum(finding.kind == "motif" for finding in findings)
+    if motifs == USUAL_TOP and not (options.top or printer.as_json):
         say(f"these are the {USUAL_TOP} largest motifs; --top or --json gives the rest")
 
 
 def _in_words(findings: list["Finding"]) -> list[str]:
     """Each motif's picture, with its first occurrences."""
-    from monitor.detectors.trends.findings import MotifFinding, OccurrenceFinding, brief
+    from monitor.detectors.trends.findings import MotifFinding, OccurrenceFinding
     from streams.sketches import sketch
 
     lines: list[str] = []

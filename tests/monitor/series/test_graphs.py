@@ -103,6 +103,25 @@ def test_one_graph_is_one_window_at_its_true_time(times, window, starts):
     assert [record.start[: len(starts[0])] for record in records] == starts
 
 
+def test_incidents_and_trends_have_true_times_too():
+    """On trading days, one more series joins the others in every graph from the tenth on."""
+    random, days = np.random.default_rng(0), np.busday_offset("2024-01-01", np.arange(16 * 30))
+    values = random.normal(size=(len(days), 12))
+    for column in range(7):
+        values[(9 + column) * 30 :, column : column + 2] = np.sin(np.arange((7 - column) * 30))[:, None]
+    graphs = graphs_of(values, days, correlation_window=30, correlation_step=30)
+    rule = {"trends": {"min_length": 3, "max_size": 2}}
+    records = replayed(graphs, tau=3, ell=3, threshold=2, detectors="trends", detector_options=rule)
+    bounds = {time for each in records if each.type == "window" for time in (each.start, each.end)}
+    opened = {each.opened for each in records if each.type == "incident"}
+    trends = [each for each in records if getattr(each, "kind", "") == "occurrence"]
+    assert opened and opened <= bounds
+    assert trends and {time for each in trends for pair in each.intervals for time in pair} <= bounds
+    for each in trends:
+        assert each.interval in each.intervals
+        assert each.summary.endswith(f"from {each.interval[0][:10]} to {each.interval[1][:10]}.")
+
+
 def test_too_few_points_are_refused():
     with pytest.raises(InputError, match="10 points, fewer than --correlation-window 50"):
         graphs_of(np.zeros((10, 3)))

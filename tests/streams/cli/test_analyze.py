@@ -64,7 +64,7 @@ UNDER_A_LIMIT = """
 import re, resource, sys
 from pathlib import Path
 import numpy as np
-from monitor.detectors.active.detector import communities_of
+from monitor.detectors.active.api import communities_of
 from monitor.detectors.active.options import ActiveOptions
 from monitor.events import EdgeBatch
 from monitor.graph.building import numbered

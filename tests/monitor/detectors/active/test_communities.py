@@ -61,6 +61,16 @@ def test_the_picture_keeps_communities_apart():
     assert distances[together].max() < distances[~together].min()
 
 
+@pytest.mark.parametrize(
+    ("k", "similarity_k", "cohesion"), [(0, 0, 1 / 2), (2, 0, 1), (2, 1, 1 / 2), (1, 2, 1)]
+)
+def test_which_neighbourhoods_are_compared(k, similarity_k, cohesion):
+    """In a ring of five, two neighbours share 2 of the 4 vertices within one step, and all within two."""
+    ring = [(vertex, (vertex + 1) % 5) for vertex in range(5)]
+    (pair,) = active_communities(ring, top=2, k=k, similarity_k=similarity_k)
+    assert (pair.members, pair.cohesion) == (["0", "1"], cohesion)
+
+
 def test_a_finding_gives_each_members_activity():
     clique, lone = active_communities([*combinations("abcd", 2), ("hub", "x"), ("hub", "y")], top=5)
     assert (clique.members, clique.psi, clique.cohesion) == (list("abcd"), [6] * 4, 1)
@@ -93,6 +103,7 @@ def test_a_search_that_is_cut_short_clusters_what_it_has(draws):
         (sparse.csr_array((2, 2)), {"names": ["a", "a"]}, "same name"),
         ([("a",)], {}, "edge 1"),
         ("edges.csv", {}, "sparse matrix"),
+        ([], {"every": 2}, "only on a stream"),
         ([], {"top": 10**6}, "at most 5,000"),
         ([], {"top": 3, "clusters": 4}, "--clusters"),
     ],

@@ -64,12 +64,12 @@ def test_most_of_a_skewed_graph_is_trimmed():
 
 
 @pytest.mark.parametrize("measure", ["jaccard", "cosine", "overlap"])
-@pytest.mark.parametrize("k", [0, 1, 2])
+@pytest.mark.parametrize("k", [1, 2])
 def test_similarities_follow_their_definitions(measure, k):
     edges = skewed(8, 600)
     graph, names = oriented_graph(edges)
     vertices = np.arange(130)  # more than two blocks
-    near = naive.neighbourhoods(edges.tolist(), max(k, 1))
+    near = naive.neighbourhoods(edges.tolist(), k)
     sets = [near[name] for name in names.take(graph.original[vertices])]
     expected = [[naive.similarity(one, other, measure) for other in sets] for one in sets]
     np.testing.assert_allclose(similarities(graph, vertices, k, measure, Budget(10**12)), expected)

@@ -86,3 +86,11 @@ def test_correspondence_equals_brute_force(vertices, above):
     listed = Cliques(np.cumsum([0, *map(len, sets)]), np.array([v for own in sets for v in own], np.int32))
     found = corresponding(listed, listed, np.eye(len(sets), dtype=bool), above, Budget(10**9))
     assert found.tolist() == [[naive.correspond(one, other, above) for other in sets] for one in sets]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"), [({"seeds": "cart"}, "cart needs phases"), ({"omega": 0.1}, "unknown option")]
+)
+def test_an_option_that_one_graph_cannot_heed_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        dense_communities([(0, 1), (1, 2), (0, 2)], **options)

@@ -78,6 +78,18 @@ def test_a_label_file_finds_a_department_that_starts_to_talk():
     assert [record for record in records if record.type == "finding"][-1].labels == {"department 0": GROUP}
 
 
+def test_a_tie_at_the_limit_of_a_sketch_loses_no_alert(monkeypatch):
+    """Every vertex has two neighbours, so the cut by degree runs through one tie."""
+    monkeypatch.setattr(detector, "_SKETCH_VERTICES", 300)
+    labels = {str(person): "ab"[100 <= person < 140] for person in range(PEOPLE)}
+    random, team = np.random.default_rng(0), np.arange(100, 140)
+    orders = [random.permutation(PEOPLE) for _ in range(10)]
+    orders.append(np.concatenate([team, random.permutation(np.setdiff1d(np.arange(PEOPLE), team))]))
+    rings = [np.column_stack([order, np.roll(order, 1)]) for order in orders]
+    [alert] = alerts(play(rings, {"labels": labels, "every": 10, "history": 10}), "regions")
+    assert set(alert.members) == set(map(str, team))
+
+
 def test_it_follows_a_seasonal_statistic_when_there_is_no_other():
     records = play(office(73), {"every": 72, "history": 0}, preset="network", stats=())
     assert [list(record.z) for record in records if record.type == "finding"][-1:] == [["psi0_out"]]

@@ -207,6 +207,7 @@ def test_a_small_budget_keeps_the_finished_sizes_exact():
         ({"a": DOWN}, {"shares": True}, "--shares needs values of at least 0"),
         ({("a", "c"): UP}, {"on": "edges"}, "no edge, between 'a' and 'c'"),
         ({("a", "b"): UP, ("b", "a"): FLAT}, {"on": "edges"}, "has two series"),
+        ({"a": UP}, {"stat": "psi1"}, "only on a stream"),
         ({"a": UP}, {"max_size": 8}, "--max-size"),
     ],
 )
