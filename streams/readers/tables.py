@@ -28,6 +28,7 @@ from streams.readers.values.joining import joined_times
 from streams.readers.values.names import NameReader
 from streams.readers.values.numbers import NumberReader
 from streams.readers.words import PADDING, padded
+from streams.terminal import say
 
 VERTEX_COLUMNS = ("vertex", "seed", "name")
 
@@ -125,6 +126,7 @@ class Table:
         with self._blaming():
             reader.study(cells, layout)
             reader.require_order()
+        _say_assumed(self.name, reader.assumptions)
         micros, problems = reader.read(cells, layout)
         if problems:
             raise self._error(min(problems), column, problems[min(problems)])
@@ -156,23 +158,14 @@ class Table:
 def read_table(path: str | Path, options: ReadOptions = _DEFAULTS) -> Table:
     """A delimited table with a header, held in memory. A row with too few or too many cells is an error."""
     sources = Sources([path], options.max_expansion)
-    blocks: list[bytes] = []
+    transcoder = Transcoder(options.encoding)
     try:
-        for count, source in enumerate(sources):
-            if count:
-                raise InputError(f"a table is one file, but {path} holds several")
-            refuse_workbook(source)
-            size = 0
-            for block, _ in line_blocks(
-                Transcoder(options.encoding).all_of(source.chunks()), options.max_line_bytes
-            ):
-                blocks.append(block)
-                if (size := size + len(block)) > _LARGEST:
-                    raise InputError("it is larger than the limit of 2 GB for a table")
+        blocks = _blocks_of(sources, transcoder, options)
         first_lines = b"".join(blocks[:4]).split(b"\n", _SAMPLED_LINES)[:-1]
         above, separator, header = _find_header([line.decode(errors="replace") for line in first_lines])
     except InputError as error:
         raise InputError(f"{sources.current}: {error}") from None
+    _say_assumed(sources.current, transcoder.assumptions())
     data = padded(*blocks)
     blocks.clear()
     parts = splitting.split(
@@ -199,6 +192,24 @@ def open_edge_list(
     return Reading(Context(replace(options, strict=True), needs_time=False, needs_weight=needs_weight)).read(
         [path]
     )
+
+
+def _blocks_of(sources: Sources, transcoder: Transcoder, options: ReadOptions) -> list[bytes]:
+    blocks, size = [], 0
+    for count, source in enumerate(sources):
+        if count:
+            raise InputError("a table is one file, but this lies among others")
+        refuse_workbook(source)
+        for block, _ in line_blocks(transcoder.all_of(source.chunks()), options.max_line_bytes):
+            blocks.append(block)
+            if (size := size + len(block)) > _LARGEST:
+                raise InputError("it is larger than the limit of 2 GB for a table")
+    return blocks
+
+
+def _say_assumed(name: str, assumptions: list[str]) -> None:
+    for assumption in assumptions:
+        say(f"{name}: {assumption}")
 
 
 def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:

@@ -4,16 +4,13 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from monitor.times import format_time
+from monitor.wording import counted
 from streams.readers.options import ROLES
 from streams.readers.results import Decoded, Rejection
 from streams.readers.rows import COMPANIONS, Layout, Rows
 
 _SHOWN = 10
 _OPTIONAL = frozenset(ROLES) - {"time", "src", "dst"}
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def unfilled(rows: Rows, roles: frozenset[str] = _OPTIONAL) -> frozenset[str]:
@@ -75,18 +72,18 @@ class Tally:
             self.more_remarks += 1
 
     def summary(self) -> str:
-        subject = self.first_name if self.files == 1 else _counted(self.files, "file")
+        subject = self.first_name if self.files == 1 else counted(self.files, "file")
         formats = list(dict.fromkeys(describe(*found) for found in self.layouts.values())) or ["empty"]
         text = f"{subject}: {' and '.join(formats[:3])}{' and others' * (len(formats) > 3)}"
-        text += f"; {_counted(self.events, 'event')}"
+        text += f"; {counted(self.events, 'event')}"
         if self.first is not None and self.last is not None:
             text += f" from {format_time(self.first)} to {format_time(self.last)}"
-        text += f"; {_counted(self.rows_used, 'row')} used, {self.skipped:,} skipped as bad"
+        text += f"; {counted(self.rows_used, 'row')} used, {self.skipped:,} skipped as bad"
         return text + "".join(f", {count:,} {why}" for why, count in self.passed_over.most_common())
 
     def warnings(self) -> list[str]:
         lines = self.remarks + [f"and {self.more_remarks:,} more such files"] * bool(self.more_remarks)
         lines += [f"skipped {row.where}: {row.message}" for row in self.bad_rows]
         if more := self.skipped - len(self.bad_rows):
-            lines.append(f"and {_counted(more, 'more bad row')}")
+            lines.append(f"and {counted(more, 'more bad row')}")
         return lines

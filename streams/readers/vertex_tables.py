@@ -58,6 +58,12 @@ class VertexTable:
         return labels
 
     def numbers(self) -> Floats:
+        for place in self._places if len(self.columns) > 1 and self.vertices else ():
+            if not self._table.has_digits(place):
+                raise InputError(
+                    f"{self._table.name}: the column {self._table.header[place]!r:.80} holds no numbers; "
+                    "--use chooses the columns"
+                )
         return np.column_stack([self._numbers(place) for place in self._places])
 
     def cases(self) -> tuple[Floats, Floats]:

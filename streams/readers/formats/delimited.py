@@ -9,6 +9,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Bytes, Ints
 from monitor.errors import InputError
+from monitor.wording import counted
 from streams.readers.formats import splitting
 from streams.readers.formats.headers import (
     CLOCK,
@@ -162,7 +163,7 @@ class DelimitedParser:
 def ragged(width: int, expected: int) -> str:
     if width == splitting.UNCLOSED_QUOTE:
         return "a quote is never closed"
-    return f"the row has {width} field{'s' * (width != 1)}, not {expected}"
+    return f"the row has {counted(width, 'field')}, not {expected}"
 
 
 def _odd_rows(rows: Rows, parts: Split, width: int) -> Ints:

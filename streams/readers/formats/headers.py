@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -65,7 +66,7 @@ def find_header(lines: Sequence[str], options: ReadOptions, *, needs_time: bool 
             complaints.append(error)
         if _VPC_ROW.fullmatch(" ".join(line.split())):
             return number, implied_header(line, options)
-        if not _is_remark(line) and _starts_rows(lines[number : number + 5]):
+        if not _is_remark(line) and _starts_rows(lines[number : number + 5], options):
             try:
                 if not _has_unknown_header(lines[:number], line, options):
                     header = implied_header(line, options, lines[:number], needs_time=needs_time)
@@ -243,12 +244,28 @@ def _shape(line: str) -> tuple[str, int]:
     return separator, len(fields_of(line[:_LONGEST_HEADER], separator))
 
 
-def _starts_rows(lines: Sequence[str]) -> bool:
-    """Whether the first line has the shape of most that follow, as a title does not."""
+def _starts_rows(lines: Sequence[str], options: ReadOptions) -> bool:
+    """Whether the first line has the shape of most that follow, and is no title."""
+    if _is_title(lines, options):
+        return False
     shapes = [_shape(line) for line in lines if line.strip()]
     has_address = any(map(is_address, fields_of(lines[0][:_LONGEST_HEADER], shapes[0][0])))
     is_like_rest = has_address or _wordiness(lines[0]) < _most_words(lines[1:])
     return 2 * shapes.count(shapes[0]) >= len(shapes) and is_like_rest
+
+
+def _is_title(lines: Sequence[str], options: ReadOptions) -> bool:
+    """A spreadsheet pads it to the width of a row. It fills one cell, or a gap parts it from the header."""
+    separator, _ = _shape(lines[0])
+    filled = [sum(map(bool, fields_of(line[:_LONGEST_HEADER], separator))) for line in lines]
+    if filled[0] == 1 and separator != " ":
+        return True
+    for count, below in zip(filled, lines[1:], strict=False):
+        if not count:
+            with suppress(UnknownLayoutError):
+                header = named_header(below, options, needs_time=False)
+                return len(header.layout.fields["dst"]) > 1  # u,v may well be an edge
+    return False
 
 
 def _most_words(lines: Sequence[str]) -> int:

@@ -15,7 +15,7 @@ from streams.readers.formats.layouts import recognise
 from streams.readers.options import ReadOptions
 from streams.readers.results import Problem
 from streams.readers.rows import Fault, Layout, Rows
-from streams.readers.values.addresses import address_key
+from streams.readers.values.addresses import address_key, unwrapped
 from streams.readers.words import padded
 
 TITLE = "JSON Lines"
@@ -160,17 +160,11 @@ def _look_up(holder: dict[str, Any], ways: list[list[str]]) -> Any:
 
 def _cell(role: str, value: Any) -> bytes:
     if isinstance(value, list) and role in _LISTS:
-        return list_cell([_text(role, _unwrapped(item)) for item in value])
+        return list_cell([_text(role, unwrapped(item)) for item in value])
     if isinstance(value, list) and role == "src" and len(value) == 1:  # ECS lists even the sender
         value = value[0]
-    value = _unwrapped(value) if role in _NAMES else value
+    value = unwrapped(value) if role in _NAMES else value
     return b"" if value is None else encoded(_text(role, value))
-
-
-def _unwrapped(value: Any) -> Any:
-    while isinstance(value, dict) and (key := address_key(value)):
-        value = value[key]
-    return value
 
 
 def _text(role: str, value: Any) -> str:

@@ -15,7 +15,7 @@ from streams.readers.options import ReadOptions
 from streams.readers.results import Problem
 from streams.readers.rows import Fault, Layout, Rows, side_by_side
 
-_EDGE = re.compile(r"([^{]+)(\{(?:'.{0,100000})?\})")
+_EDGE = re.compile(r"""([^{]+)(\{(?:['"].{0,100000})?\})""")
 _NOT_AN_EDGE = Problem("the line is not two names and a dict of attributes")
 
 

@@ -5,6 +5,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 _IPV4 = re.compile(r"(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})", re.ASCII)
 _IPV6 = re.compile(r"\[?([0-9a-f.]{0,4}:[0-9a-f:.]{1,45})(?:%[\w.-]{1,30})?\]?", re.ASCII | re.IGNORECASE)
@@ -31,16 +32,17 @@ def tidy(text: str) -> str:
 def names_in(text: str) -> list[str]:
     """The name in a field, or each address if it is a list of mail addresses."""
     text = tidy(text)
-    items = _items_of(text) if text.startswith("[") else None
+    items = _items_of(text) if text.startswith(("[", "{")) else None
     return (
         _names_in_item(text) if items is None else [name for item in items for name in _names_in_item(item)]
     )
 
 
 def _items_of(text: str) -> list[str] | None:
-    """Those of a flat list as JSON or Python writes it."""
+    """Those of a flat list, or of an object with an address, as JSON or Python writes them."""
     try:
-        items = json.loads(text if '"' in text else text.replace("'", '"'), parse_int=str)
+        value = json.loads(text if '"' in text else text.replace("'", '"'), parse_int=str)
+        items = list(map(unwrapped, value if isinstance(value, list) else [value]))
         is_flat = all(isinstance(item, str) for item in items)
         return [tidy(item.encode().decode()) for item in items] if is_flat else None  # no lone surrogates
     except (ValueError, RecursionError):
@@ -79,6 +81,13 @@ def mailboxes_in(text: str) -> list[str]:
 def address_key(keys: Iterable[str]) -> str | None:
     """The key under which an object such as `{"name": …, "address": …}` holds its address, if it is one."""
     return next((key for key in keys if key.lower() in _ADDRESS_KEYS), None)
+
+
+def unwrapped(value: Any) -> Any:
+    """The address inside a JSON object, or else `value` as it is."""
+    while isinstance(value, dict) and (key := address_key(value)):
+        value = value[key]
+    return value
 
 
 def is_address(text: str) -> bool:

@@ -1,5 +1,6 @@
 """Turns cells into vertex names. Only the distinct values that need work ever become Python strings."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,9 @@ from streams.readers.words import SPACE, byte_at
 _CACHED_BYTES = 16 * 2**20
 _BYTES_PER_ENTRY = 60
 _DOUBTFUL = frozenset(
-    (*NO_NAMES, "NA", "null", "None", "none", "nan", "nil", "undefined", "?", "#REF!", "#VALUE!", "#NAME?")
-)
+    (*map(str.lower, NO_NAMES), "na", "none", "nil", "<null>", "undefined", "unknown", "?")
+) | {"#ref!", "#value!", "#name?", "#div/0!"}
+_WHOLE_FLOAT = re.compile(r"\d+\.0")  # pandas writes a column of ids so, if one of them is missing
 _LONG_WORD = 15
 
 _ODD, _AT, _UNLIKE_AN_ADDRESS, _UNLIKE_IPV4 = 1, 2, 4, 8
@@ -56,18 +58,15 @@ class NameReader:
         self._disguise = Disguise(options)
         self.keeps_secrets = self._disguise.keeps_secrets
         self._missing = frozenset(options.missing)
-        self._doubtful_seen: set[str] = set()
+        self._doubts: dict[str, str] = {}  # one of each kind
         self._may_be_missing = np.zeros((256, _LONG_WORD + 1), np.bool_)  # by first byte and length
-        for word in filter(None, map(encoded, self._missing | _DOUBTFUL)):
+        for word in filter(None, map(encoded, self._missing | _DOUBTFUL | set(map(str.upper, _DOUBTFUL)))):
             self._may_be_missing[word[0], min(len(word), _LONG_WORD)] = True
         self._cache: dict[tuple[bytes, bool], _Found | Problem] = {}
         self._cached_bytes = 0
 
     def assumptions(self) -> list[str]:
-        return [
-            f"{word!r} is read as a name; if it stands for a missing one, list it in --missing"
-            for word in sorted(self._doubtful_seen)
-        ]
+        return list(self._doubts.values())
 
     def read(self, cells: Cells, layout: Layout) -> Named:
         values, codes = cells.distinct()
@@ -131,15 +130,23 @@ class NameReader:
             return name_too_long(longest)
         if not is_literal:
             names = [name for name in names if name not in self._missing]
-            self._doubtful_seen.update(_DOUBTFUL.intersection(names))
+            for name in names:
+                self._note_doubt(name)
         return _Found(tuple(map(self._disguise.of, names)), tuple(names) if self._disguise.folds else ())
+
+    def _note_doubt(self, name: str) -> None:
+        if self._missing and (word := name.lower()) in _DOUBTFUL:
+            doubt = f"{name!r} is read as a name; if it stands for a missing one, list it in --missing"
+            self._doubts.setdefault(word, doubt)
+        elif _WHOLE_FLOAT.fullmatch(name):
+            self._doubts["1.0"] = "some names are numbers that end in .0, and 1.0 is not the vertex 1"
 
 
 @kernel
 def _mark_final(
     data: Bytes, starts: Ids, ends: Ids, longest: int, may_be_missing: Bools, is_final: Bools
 ) -> None:
-    """Marks values that `names_in` is certain to leave as they are."""
+    """Marks values that are certain to be one name as they stand, and to raise no doubt."""
     for row in range(len(starts)):
         start, end = starts[row], ends[row]
         traits, is_padded, before = 0, False, _DOT
@@ -148,6 +155,7 @@ def _mark_final(
             traits |= _TRAITS[byte]
             is_padded |= (before == _DOT) & (byte == _ZERO) & (at + 1 < end) & (byte_at(data, at + 1) != _DOT)
             before = byte
+        is_float = (end - start > 2) & (before == _ZERO) and byte_at(data, end - 2) == _DOT
         first = byte_at(data, start)
         is_final[row] = (
             (0 < end - start <= longest)
@@ -156,5 +164,5 @@ def _mark_final(
             & (before != SPACE)
             & (traits & _ODD == 0)
             & (traits & (_AT | _UNLIKE_AN_ADDRESS) != _AT | _UNLIKE_AN_ADDRESS)
-            & ((traits != 0) | (not is_padded))
+            & ((traits != 0) | (not (is_padded | is_float)))
         )

@@ -34,10 +34,13 @@ def test_a_word_that_may_be_a_name_is_kept_with_a_warning(save):
     path = save("time,src,dst\n1,a,NA\n2,a,Nan\n3,a,NULL\n4,a,nulled\n")
     with opened(path) as log:
         assert edges(*log, fields=["dst"]) == [("NA",), ("Nan",), ("nulled",)]
-        assert [line.partition(";")[0] for line in log.warnings()[:-1]] == ["'NA' is read as a name"]
+        assert [line.partition(";")[0] for line in log.warnings()[:-1]] == [
+            f"'{word}' is read as a name" for word in ("NA", "Nan")
+        ]
     with opened(path, missing="NA,nulled") as log:
         assert edges(*log, fields=["dst"]) == [("Nan",), ("NULL",)]
-    assert recipients(path, missing="none") == ["NA", "Nan", "NULL", "nulled"]
+    with opened(path, missing="none") as log:
+        assert (log.total, log.warnings()) == (4, [])
 
 
 def test_the_monitors_own_events_mean_what_they_say(save):

@@ -58,6 +58,8 @@ def test_only_conn_counts_in_a_zeek_folder(weight, save):
         ("[]", []),
         ('"[""b"",""c""]"', ["b", "c"]),
         ("\"['b', 'c']\"", ["b", "c"]),
+        ("\"[{'name': 'B', 'address': 'b@x.org'}]\"", ["b@x.org"]),
+        ("{'name': 'B'}", ["{'name': 'B'}"]),
         ("b@x.org|c@x.org", ["b@x.org", "c@x.org"]),
         ("[b|c]", ["[b|c]"]),
     ],
@@ -87,6 +89,9 @@ def test_a_row_may_start_with_a_mark(save):
         ("src,dst\n#general,b\n# a,remark\n#note\na,b\n", ["#general b", "a b"]),
         ("#general,b\na,b\n", ["#general b", "a b"]),
         ("src,dst\na,b\nsrc,dst\nsum,1\nb,c\nTotal,2\n", ["a b", "sum 1", "b c"]),
+        ("Our friends,,\nsource,target,weight\na,b,1\n", ["a b"]),
+        ("Friends,March,\n,,\nsource,target,weight\na,b,1\n", ["a b"]),
+        ("a,b\n\nu,v\n", ["a b", "u v"]),
         ("u,v\nu,v\n", ["u v"]),
         ("gateway,10.0.0.1\n10.0.0.1,10.0.0.2\n", ["gateway 10.0.0.1", "10.0.0.1 10.0.0.2"]),
     ],
@@ -129,6 +134,7 @@ def test_seeds_may_have_spaces(save):
     ("text", "warning"),
     [
         ("time,Time Zone,src,dst\n2024-03-14 09:30,CET,1,2", "its column 'Time Zone' is not read"),
+        ("time,src,dst\n1710400000,1,2.0", "1.0 is not the vertex 1"),
         ("time,src,dst\n24-03-14 09:30,1,2", "read with the year last"),
     ],
 )

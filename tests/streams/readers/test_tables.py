@@ -3,7 +3,9 @@ import pytest
 
 from monitor.errors import InputError
 from monitor.times import parse_time
+from streams.readers.options import ReadOptions
 from streams.readers.tables import read_table
+from streams.readers.vertex_tables import VertexTable
 from tests.streams.readers.helpers import edge_list
 
 
@@ -25,6 +27,17 @@ def test_long_numbers_are_read_exactly(count, save):
     numbers = np.random.default_rng(0).normal(size=count).tolist()
     table = read_table(save("vertex,x\n" + "".join(f"v,{number:.18e}\n" for number in numbers) + "v,NA\n"))
     np.testing.assert_equal(table.numbers(1, missing_ok=True), [*numbers, np.nan])
+
+
+def test_a_table_says_what_it_assumes(save, capsys):
+    read_table(save("time,Zürich\n24-03-14,1\n".encode("cp1252"))).times(0)
+    said = capsys.readouterr().err
+    assert "read as cp1252" in said and "read with the year last" in said
+
+
+def test_a_column_of_remarks_points_to_the_flag(save):
+    with pytest.raises(InputError, match="'note' holds no numbers; --use"):
+        VertexTable(save("vertex,x,note\na,1,checked\n"), ReadOptions()).numbers()
 
 
 def test_a_ragged_row_is_named(save):
