@@ -34,9 +34,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml | $(BIN)/python
+	@echo "Installing into .venv; the first time takes a minute or two"
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
 .venv/.installed-%: pyproject.toml | $(BIN)/python
+	@echo "Installing into .venv; the first time takes a few minutes"
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@ .venv/.installed

@@ -1,1 +1,1 @@
-"""Everything that touches the outside world: files, Kafka, Prometheus and the terminal."""
+"""Everything that touches the outside world: files, Kafka, Prometheus, the terminal and the page."""

@@ -8,13 +8,8 @@ Numbers are little-endian. The first two fields and the last keep their place in
 
 import io
 import json
-import os
-import shutil
 import struct
-import tempfile
 import zlib
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,7 +18,6 @@ from numpy.typing import NDArray
 
 from monitor.errors import InputError
 from monitor.state import State
-from streams.errors import ServiceError
 
 FORMAT_VERSION = 1
 
@@ -67,52 +61,6 @@ def decode_state(data: bytes) -> State:
         return _read_body(zstandard.ZstdDecompressor().stream_reader(covered[_HEAD.size :]))
     except (zstandard.ZstdError, ValueError, LookupError, TypeError, MemoryError, RecursionError) as error:
         raise DamagedStateError(f"it is damaged: {error}") from None
-
-
-def save_state(path: Path, state: State) -> None:
-    """Replaces the file in one step, so that a crash leaves it whole, and keeps the state before it."""
-    data = encode_state(state)
-    target = path.resolve()
-    try:
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=f".{target.name}.") as scratch:
-            draft = Path(scratch, "new")
-            draft.touch(0o600)  # it holds people's names
-            with draft.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            if target.exists():
-                shutil.copymode(target, draft)
-                Path(shutil.copy(target, Path(scratch, "old"))).replace(_previous(target))
-            draft.replace(target)
-    except OSError as error:
-        raise ServiceError(f"cannot save the state to {path}: {error.strerror}") from None
-    with suppress(OSError):  # not every file system can sync a folder
-        folder = os.open(target.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
-
-
-def load_state(path: Path) -> State | None:
-    """The state in a file, or None if there is no such file yet."""
-    try:
-        return decode_state(path.read_bytes())
-    except FileNotFoundError:
-        return None
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except InputError as error:
-        # Falling back unasked would drop the last run's events, which only the user can supply again.
-        previous = _previous(path.resolve())
-        can_fall_back = isinstance(error, DamagedStateError) and previous.exists()
-        advice = f"; copy {previous} over it and replay the last run's files again" if can_fall_back else ""
-        raise InputError(f"cannot resume from {path}: {error}{advice}") from None
-
-
-def _previous(path: Path) -> Path:
-    return path.with_name(path.name + ".previous")
 
 
 def _without_arrays(node: Any, path: TreePath, arrays: list[tuple[TreePath, NDArray[Any]]]) -> Any:

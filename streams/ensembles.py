@@ -7,9 +7,9 @@ import msgspec
 
 from monitor.detectors.contrast.model import Ensemble
 from monitor.errors import InputError
+from streams.errors import ServiceError
 from streams.readers.options import ReadOptions
-
-_LARGEST = 256 * 2**20
+from streams.small_files import read_text
 
 
 def save_ensemble(path: Path, ensemble: Ensemble) -> None:
@@ -19,18 +19,13 @@ def save_ensemble(path: Path, ensemble: Ensemble) -> None:
         draft.write_bytes(msgspec.json.format(ensemble.to_json(), indent=1) + b"\n")
         draft.replace(path)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+        raise ServiceError(f"cannot write {path}: {error.strerror}") from None
 
 
 def load_ensemble(path: str | Path) -> Ensemble:
+    text = read_text(Path(path))
     try:
-        with Path(path).open("rb") as file:
-            data = file.read(_LARGEST)
-        return Ensemble.from_json(
-            data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-        )
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+        return Ensemble.from_json(text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

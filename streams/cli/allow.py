@@ -7,13 +7,15 @@ import click
 
 from monitor.allowlist import AllowList
 from monitor.errors import InputError
+from monitor.wording import counted
+from streams.cli.help import Command
 from streams.cli.options import with_options
 from streams.kafka.options import BrokerOptions, WriteOptions
 from streams.small_files import read_text
 from streams.terminal import say
 
 
-@click.command()
+@click.command(cls=Command, short_help="Replace the running workers' allow-list.")
 @click.argument("patterns", nargs=-1, metavar="[PATTERN]...")
 @click.option(
     "--file", type=click.Path(path_type=Path), help="More patterns, one a line; # starts a comment line."
@@ -38,7 +40,7 @@ def allow(*, patterns: tuple[str, ...], file: Path | None, clear: bool, broker: 
         with closing(Sender(cluster, WriteOptions())) as sender:
             sender.allow(chosen)
             sender.confirm()
-    say(f"sent an allow-list of {len(chosen):,} patterns to {sender.topic}")
+    say(f"sent an allow-list of {counted(len(chosen), 'pattern')} to {sender.topic}")
 
 
 def _read_patterns(path: Path) -> list[str]:

@@ -7,38 +7,53 @@ import click
 from monitor.errors import InputError
 from monitor.settings import Settings
 from monitor.times import format_duration, parse_time
-from streams.cli.inputs import Inputs, with_inputs
+from streams.cli.help import Command
+from streams.cli.inputs import with_inputs
+from streams.replaying.inputs import Inputs
 from streams.terminal import printable, say
 
 
-@click.command()
+@click.command(cls=Command, short_help="Choose a threshold for a budget of false alarms.")
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each graph.")
 @with_inputs()
 def calibrate(*, inputs: Inputs, settings: Settings, as_json: bool) -> None:
     """Find the threshold that keeps a budget such as --false-alarms 1/week, and print it as TOML.
 
     Give it ordinary past traffic, and the settings with which you will run the monitor.
+
+    \b
+      edgewatch calibrate conn.log --preset network --false-alarms 1/week > threshold.toml
+      edgewatch run --preset network --config threshold.toml
     """
+    if not settings.false_alarms:
+        raise InputError("give the budget, as in --false-alarms 1/week")
+
     from monitor.alerts.tail import LEAST_SCORES
     from monitor.engine import Monitor
     from monitor.records import Window
-    from streams.feeds import open_feed
+    from streams.replaying.feeds import open_feed
+    from streams.terminal.summary import warm_up_note
 
-    if not settings.false_alarms:
-        raise InputError("give the budget, as in --false-alarms 1/week")
     scored: dict[str, list[Window]] = {}
     with open_feed(inputs) as feed:
-        monitor = Monitor(feed.fit(settings).for_scores_only())
+        settings = feed.fit(settings)
+        monitor = Monitor(settings.for_scores_only())
         for record in (record for records in feed.play(monitor) for record in records):
             if isinstance(record, Window) and record.score is not None:
                 scored.setdefault(record.graph, []).append(record)
     statuses = {graph: monitor.status(graph) for graph in monitor.graphs()}
     thresholds = {graph: status.threshold for graph, status in statuses.items() if status.is_threshold_fitted}
-    too_few = f"a fit needs {LEAST_SCORES} varied scores; give more data or a shorter --window"
+
+    def shortfall(graph: str) -> str:
+        count, own = len(scored.get(graph, ())), settings.for_graph(graph)
+        cause = f"there are {count:,}" if count else f"there are none: {warm_up_note(own)}"
+        shorter = " or a shorter --window" if count or own.stats else ""
+        return f"a fit needs {LEAST_SCORES} varied scores, and {cause}; give more history{shorter}"
+
     if not thresholds:
-        raise InputError(too_few)
-    for graph in statuses.keys() - thresholds.keys():
-        say(f"graph {graph!r} is left out: {too_few}")
+        raise InputError(shortfall(max(scored, key=lambda graph: len(scored[graph]), default="")))
+    for graph in sorted(statuses.keys() - thresholds.keys()):
+        say(f"graph {graph!r} is left out: {shortfall(graph)}")
 
     for graph, threshold in thresholds.items():
         windows, own = scored[graph], settings.for_graph(graph)

@@ -13,6 +13,7 @@ import click
 from monitor.settings import Settings
 from monitor.times import DAY, format_time
 from streams.addresses import ListenOptions
+from streams.cli.help import Command
 from streams.cli.options import with_options
 from streams.cli.output import TableOptions, json_flag
 from streams.terminal import say
@@ -26,18 +27,18 @@ DEFAULTS = {"window": "1d", "tau": 14, "ell": 14, "show": ("alerts", "early", "i
 _DAYS = 100
 
 
-@click.command()
+@click.command(cls=Command, short_help="Watch a simulated company; no broker is needed.")
 @json_flag
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Which company.")
 @click.option(
     "--speed", type=click.FloatRange(0, min_open=True), default=3, show_default=True, help="Days a second."
 )
 @click.option("--exit", "to_end", is_flag=True, help="Stop after the last day, instead of serving on.")
-@with_options(DEFAULTS, settings=Settings, table=TableOptions, listen=ListenOptions, viewing=PageOptions)
+@with_options(DEFAULTS, settings=Settings, showing=TableOptions, listen=ListenOptions, viewing=PageOptions)
 def demo(
     *,
     settings: Settings,
-    table: TableOptions,
+    showing: TableOptions,
     listen: ListenOptions,
     viewing: PageOptions,
     as_json: bool,
@@ -51,13 +52,14 @@ def demo(
         os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
     from monitor.engine import Monitor
     from monitor.simulate.company import Company
-    from streams.display import Display
     from streams.metrics import Metrics
+    from streams.terminal.summary import Summary
+    from streams.terminal.table import Table
     from streams.web.live import LivePage
     from streams.web.server import listening, monitoring_routes
 
     company, monitor, metrics = Company(seed), Monitor(settings), Metrics()
-    display = Display(as_json=as_json, shown=table.show)
+    table, summary = Table(as_json=as_json, shown=showing.show), Summary(settings)
     page = LivePage(viewing, metrics)
     routes = monitoring_routes(metrics.registry) | page.routes()
     with suppress(KeyboardInterrupt), listening(listen, routes) as address:
@@ -71,8 +73,9 @@ def demo(
             page.history.add(records)
             for graph in monitor.graphs():
                 metrics.observe(graph, monitor.status(graph))
-            display.show(records)
-        display.summarise()
+            summary.add(records)
+            table.show(records)
+        say(*summary.totals(communities_listed=table.lists("communities")), *summary.warm_up_advice(None))
         if not to_end:
             say(f"still serving http://{address}; Ctrl-C ends it")
             threading.Event().wait()

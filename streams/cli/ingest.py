@@ -5,7 +5,8 @@ import click
 from monitor.errors import InputError
 from monitor.times import parse_duration
 from streams.addresses import ListenOptions
-from streams.cli.options import with_options
+from streams.cli.help import Command
+from streams.cli.options import FILES_ONLY, with_options
 from streams.kafka.options import (
     BrokerOptions,
     IngestOptions,
@@ -17,9 +18,11 @@ from streams.kafka.options import (
 from streams.readers.options import ReadOptions
 
 
-@click.command()
+@click.command(cls=Command, short_help="Feed the workers from existing topics.")
 @click.argument("topics", nargs=-1, required=True, metavar="TOPIC...")
 @with_options(
+    {},
+    FILES_ONLY,
     broker=BrokerOptions,
     listen=ListenOptions,
     options=IngestOptions,

@@ -2,35 +2,16 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
 import click
 
-from monitor.options import Options, about, blaming
+from monitor.options import Options
 from monitor.series.options import CorrelationOptions
 from monitor.settings import Settings
-from monitor.times import parse_duration
 from streams.cli.options import Command, with_options
 from streams.readers.options import ReadOptions
-
-
-@dataclass(frozen=True, kw_only=True)
-class ClockOptions(Options):
-    max_skew: Annotated[str, about("Reject rows dated further than this ahead of the clock.")] = "1d"
-
-    def check(self) -> None:
-        with blaming("max_skew"):
-            parse_duration(self.max_skew)
-
-
-@dataclass(frozen=True)
-class Inputs:
-    files: tuple[str, ...]
-    series: str | None
-    reading: ReadOptions
-    clock: ClockOptions
-    correlation: CorrelationOptions
+from streams.replaying.inputs import ClockOptions, Inputs
 
 
 def with_inputs(**groups: type[Options]) -> Callable[[Command], Command]:

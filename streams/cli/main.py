@@ -12,6 +12,7 @@ from streams.cli.analyze import analyze
 from streams.cli.calibrate import calibrate
 from streams.cli.compile import compile_ahead
 from streams.cli.demo import demo
+from streams.cli.help import Commands
 from streams.cli.ingest import ingest
 from streams.cli.replay import replay
 from streams.cli.run import run
@@ -23,10 +24,13 @@ from streams.errors import ServiceError
 from streams.terminal import say
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(package_name="edgewatch")
 def edgewatch() -> None:
-    """Watches who talks to whom, and says which group has started to behave differently."""
+    """Watches who talks to whom, and says which group has started to behave differently.
+
+    Start with `edgewatch demo`, or with `edgewatch replay FILE --preset network` (or mail).
+    """
 
 
 for command in (

@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, Field, fields
 from datetime import date
 from pathlib import Path
 from types import MappingProxyType
@@ -16,6 +16,7 @@ import click
 from monitor.errors import InputError
 from monitor.options import Options, choices, flag, refuse_unknown
 from streams.cli.detector_files import layered, parse_assignments, with_files_loaded
+from streams.cli.help import HEADINGS, Setting
 from streams.small_files import read_text
 
 VARIABLE_PREFIX = "EDGEWATCH_"
@@ -23,17 +24,24 @@ VARIABLE_PREFIX = "EDGEWATCH_"
 _SERVICE_LINK = re.compile(r"_SERVICE_(HOST|PORT)|_PORT($|_\d)")
 
 # Every command's settings, because one file and one environment serve them all.
-_known: set[str] = {"config"}
+GROUPS: set[type[Options]] = set()
+
+# Reading settings that say nothing about a Kafka record.
+FILES_ONLY = ("strict", "max_expansion", "sort_memory_mb")
 
 Command = Callable[..., None]
 
 
 def with_options(
-    defaults: Mapping[str, Any] = MappingProxyType({}), /, **groups: type[Options]
+    defaults: Mapping[str, Any] = MappingProxyType({}),
+    without: Collection[str] = (),
+    /,
+    **groups: type[Options],
 ) -> Callable[[Command], Command]:
     """Gives a command a flag for each field of each group, and calls it with the groups filled in.
 
     A flag overrides an `EDGEWATCH_*` variable, which overrides the `--config` file, and that `defaults`.
+    The settings named in `without` mean nothing to this command, and get no flag.
     """
 
     def decorate(command: Command) -> Command:
@@ -52,16 +60,38 @@ def with_options(
             command(**arguments, **filled)
 
         for group in reversed(groups.values()):
-            _known.update(group.hints())
-            for option in reversed(flags_of(group, defaults=defaults)):
+            GROUPS.add(group)
+            for option in reversed(flags_of(group, without, defaults)):
                 run = option(run)
         config_flag = click.option(
             "--config",
             type=click.Path(path_type=Path),
             envvar=VARIABLE_PREFIX + "CONFIG",
-            help="A TOML file of settings.",
+            metavar="FILE",
+            help="A TOML file of settings. Flags override EDGEWATCH_* variables, and those the file.",
         )
         return config_flag(run)
+
+    return decorate
+
+
+def with_flags(**groups: type[Options]) -> Callable[[Command], Command]:
+    """As `with_options`, for what describes one run and so is neither a variable nor a key of the file."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            for parameter, group in groups.items():
+                given = {name: arguments.pop(name) for name in group.hints()}
+                arguments[parameter] = group(
+                    **{name: text for name, text in given.items() if text is not None}
+                )
+            command(**arguments)
+
+        for group in reversed(groups.values()):
+            for option in reversed(flags_of(group)):
+                run = option(run)
+        return run
 
     return decorate
 
@@ -77,23 +107,40 @@ def configured(config: Path | None, assignments: Iterable[str] = ()) -> dict[str
 def flags_of(
     group: type[Options], without: Collection[str] = (), defaults: Mapping[str, Any] = MappingProxyType({})
 ) -> list[Callable[[Any], Any]]:
-    flags = []
-    for field in (field for field in fields(group) if field.name not in without):
+    flags, heading = [], None
+    for field in fields(group):
+        heading = HEADINGS.get(field.name, heading)
+        if field.name in without:
+            continue
+        option = functools.partial(click.option, cls=Setting, heading=heading)
         kind, meta = get_args(group.hints()[field.name])[:2]
         if field.name == "detector_options":
             text = "An option of one detector, such as regions.top=3. May be repeated."
-            flags.append(click.option("--detector-option", multiple=True, metavar="NAME.KEY=X", help=text))
+            flags.append(option("--detector-option", multiple=True, metavar="NAME.KEY=X", help=text))
         if get_origin(kind) is dict or not field.repr:
             continue  # tables need a file, and secrets must not show in the process list
         name = flag(field.name)
         text = meta.description + _default_note(defaults.get(field.name, field.default))
         if kind is bool:
-            flags.append(click.option(f"{name}/--no-{name[2:]}", field.name, default=None, help=text))
+            flags.append(option(f"{name}/--no-{name[2:]}", field.name, default=None, help=text))
         else:
-            allowed = ("," if get_origin(kind) is tuple else "|").join(choices(kind))
-            metavar = allowed or {int: "N", float: "X"}.get(kind, "TEXT")
-            flags.append(click.option(name, field.name, metavar=metavar, help=text))
+            flags.append(option(name, field.name, metavar=_metavar(field, kind), help=text))
     return flags
+
+
+def _metavar(field: Field[Any], kind: Any) -> str:
+    is_list = get_origin(kind) is tuple
+    if allowed := choices(kind):
+        return ("," if is_list else "|").join(allowed)
+    if is_list:
+        return "A,B,..."
+    if field.name.endswith("_file"):
+        return "FILE"
+    if re.fullmatch(r"\d+[smhd]", str(field.default)):
+        return "DURATION"
+    return next(
+        (word for part, word in ((int, "N"), (float, "X")) if part in (kind, *get_args(kind))), "TEXT"
+    )
 
 
 def _default_note(default: Any) -> str:
@@ -104,13 +151,17 @@ def _default_note(default: Any) -> str:
     return f"  [default: {','.join(map(str, default)) if isinstance(default, tuple) else default}]"
 
 
+def _known() -> list[str]:
+    return sorted({name for group in GROUPS for name in group.hints()})
+
+
 def _from_environment() -> dict[str, Any]:
     variables = {
         name: value
         for name, value in os.environ.items()
         if name.startswith(VARIABLE_PREFIX) and value and not _SERVICE_LINK.search(name)
     }
-    refuse_unknown(variables, (VARIABLE_PREFIX + name.upper() for name in _known), "variable")
+    refuse_unknown(variables, (VARIABLE_PREFIX + name.upper() for name in ("config", *_known())), "variable")
     return {name.removeprefix(VARIABLE_PREFIX).lower(): value for name, value in variables.items()}
 
 
@@ -120,7 +171,7 @@ def _from_file(path: Path | None) -> dict[str, Any]:
     text = read_text(path)
     try:
         values = _as_settings(tomllib.loads(text))
-        refuse_unknown(values, _known - {"config"})
+        refuse_unknown(values, _known())
     except (tomllib.TOMLDecodeError, InputError) as error:
         raise InputError(f"{path}: {error}") from None
     if isinstance(graphs := values.get("graphs"), dict):

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 
 import click
 
-from monitor.errors import InputError
 from monitor.settings import Settings
 from monitor.times import format_time
-from streams.cli.inputs import Inputs, with_inputs
+from streams.cli.help import Command
+from streams.cli.inputs import with_inputs
 from streams.cli.output import TableOptions, json_flag
+from streams.output_files import check_output
+from streams.replaying.inputs import Inputs
 from streams.terminal import say
 from streams.web.options import HistoryOptions
 
@@ -18,63 +20,71 @@ if TYPE_CHECKING:
     from monitor.engine import Monitor
 
 
-@click.command()
+@click.command(cls=Command, short_help="Run the monitor over log files.")
 @json_flag
 @click.option("--state", type=Path, metavar="FILE", help="Resume from this file, and save to it afterwards.")
 @click.option(
     "--flush", is_flag=True, help="With --state: close the last window, which otherwise stays open."
 )
 @click.option("--report", type=Path, metavar="FILE.html", help="Write the investigation page as one file.")
-@with_inputs(table=TableOptions, keeping=HistoryOptions)
+@with_inputs(showing=TableOptions, keeping=HistoryOptions)
 def replay(
     *,
     inputs: Inputs,
     settings: Settings,
-    table: TableOptions,
+    showing: TableOptions,
     keeping: HistoryOptions,
     as_json: bool,
     state: Path | None,
     flush: bool,
     report: Path | None,
 ) -> None:
-    """Run the monitor over files or folders, sorted by time. The FILE - is standard input."""
-    from streams.checkpoint import save_state
-    from streams.display import Display
-    from streams.feeds import open_feed
-    from streams.web.history import History
-    from streams.web.report import check_report_path, write_report
+    """Run the monitor over files or folders, sorted by time. The FILE - is standard input.
 
-    if state and not state.resolve().parent.is_dir():
-        raise InputError(f"--state: the folder of {state} does not exist")
-    if report:
-        check_report_path(report)
+    \b
+      edgewatch replay conn.log --preset network --report report.html
+      edgewatch replay mail.log --preset mail --window 1d
+
+    The first windows only build the baseline: a week with --preset network, and otherwise --tau plus --ell
+    windows. If there are too many alerts, see --false-alarms and `edgewatch calibrate`.
+    """
+    check_output("--state", state)
+    check_output("--report", report, ".html", ".htm")
+
+    from monitor.engine import Monitor
+    from streams.replaying.feeds import open_feed
+    from streams.replaying.state_file import resume, suspend
+    from streams.terminal.summary import Summary
+    from streams.terminal.table import Table
+    from streams.web.history import History
+    from streams.web.report import write_report
+
     history = History(keeping.history_mb)
-    display = Display(as_json=as_json, shown=table.show)
+    table = Table(as_json=as_json, shown=showing.show)
     with open_feed(inputs) as feed:
-        monitor = _resume(feed.fit(settings), state, feed.first_time)
+        settings = feed.fit(settings)
+        monitor = resume(state, settings, inputs.reading) if state else Monitor(settings)
+        _warn_of_overlap(monitor, feed.first_time)
+        summary = Summary(settings)
         bad_rows = feed.bad_rows()
         while as_json and (some := list(islice(bad_rows, 10_000))):
-            display.show(some)
+            table.show(some)
         for records in feed.play(monitor, flush=flush or not state):
-            display.show(records)
+            summary.add(records)
+            table.show(records)
             if report:
                 history.add(records)
-    display.summarise()
+    say(*summary.totals(communities_listed=table.lists("communities")))
+    say(*summary.warm_up_advice(None if state else feed.days), *summary.threshold_advice())
     if report:
         write_report(report, history, [inputs.series] if inputs.series else inputs.files)
     if state:
-        save_state(state, monitor.state())
+        suspend(state, monitor, inputs.reading)
+        still_open = "" if flush else "; its last window stays open until later events or --flush close it"
+        say(f"state: {state}{still_open}")
 
 
-def _resume(settings: Settings, path: Path | None, first_time: int | None) -> "Monitor":
-    from monitor.engine import Monitor
-    from streams.checkpoint import load_state
-
-    saved = load_state(path) if path else None
-    if saved is None:
-        return Monitor(settings)
-    monitor = Monitor.restore(settings, saved)
+def _warn_of_overlap(monitor: "Monitor", first_time: int | None) -> None:
     reached = min((monitor.status(graph).event_time for graph in monitor.graphs()), default=None)
     if reached is not None and first_time is not None and first_time < reached:
         say(f"the state has reached {format_time(reached)}; events it has seen are late or count twice")
-    return monitor

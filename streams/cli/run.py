@@ -7,14 +7,17 @@ import click
 from monitor.settings import Settings
 from monitor.times import parse_duration
 from streams.addresses import ListenOptions
-from streams.cli.options import with_options
+from streams.cli.help import Command
+from streams.cli.options import FILES_ONLY, with_options
 from streams.kafka.options import BrokerOptions, RunOptions, WorkerOptions, WriteOptions
 from streams.readers.options import ReadOptions
 from streams.web.options import PageOptions
 
 
-@click.command()
+@click.command(cls=Command, short_help="Monitor a Kafka topic, as a worker.")
 @with_options(
+    {},
+    FILES_ONLY,
     broker=BrokerOptions,
     listen=ListenOptions,
     viewing=PageOptions,

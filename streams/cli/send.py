@@ -4,24 +4,28 @@ import signal
 import threading
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import TYPE_CHECKING
 
 import click
 
 from monitor.errors import InputError
 from monitor.times import parse_duration
+from monitor.wording import counted
+from streams.cli.help import Command
 from streams.cli.options import with_options
+from streams.errors import ServiceError
 from streams.kafka.options import BrokerOptions, WriteOptions
 from streams.readers.options import ReadOptions
 from streams.terminal import say
 
 if TYPE_CHECKING:
+    from streams.kafka.cluster import Cluster
     from streams.kafka.sending import Sender
 
 
-@click.command()
-@click.argument("files", nargs=-1, metavar="FILE...")
+@click.command(cls=Command, short_help="Send log files to the workers.")
+@click.argument("files", nargs=-1, metavar="[FILE]...")
 @click.option(
     "--flush", is_flag=True, help="Then close the open windows; with no FILE, those of every graph."
 )
@@ -41,19 +45,19 @@ def send(
     reading: ReadOptions,
 ) -> None:
     """Send files to the edges topic, sorted by time. The FILE - is standard input."""
-    from streams.kafka.cluster import connected
-    from streams.kafka.sending import Sender
-
     if follow and len(files) != 1:
         raise InputError("--follow takes exactly one file")
     if not (files or flush or release):
         raise InputError("name a file to send, or give --flush or --release")
 
+    from streams.kafka.cluster import connected
+    from streams.kafka.sending import Sender
+
     def latest() -> int:
         return time.time_ns() // 1000 + parse_duration(writing.max_skew)
 
     if files:
-        from streams.compiling import announce_compiling
+        from streams.terminal.compiling import announce_compiling
 
         announce_compiling()
     with connected(broker) as cluster, closing(Sender(cluster, writing)) as sender:
@@ -66,16 +70,27 @@ def send(
         if flush:
             sender.flush(every_graph=not files)
         sender.confirm()
-        controls = (" and a release" if release else "") + (" and a flush" if flush else "")
-        say(f"sent {sender.sent:,} events{controls} to {sender.topic}")
+        parts = {counted(sender.sent, "event"): files, "a release": release, "a flush": flush}
+        say(f"sent {' and '.join(part for part, is_sent in parts.items() if is_sent)} to {sender.topic}")
+        if _has_had_no_worker(cluster):
+            say(f"no worker has started under --prefix {broker.prefix} yet; this waits for `edgewatch run`")
+        if sender.sent and not (flush or follow):
+            say("the last window stays open; if no more events will come, `edgewatch send --flush` closes it")
+
+
+def _has_had_no_worker(cluster: "Cluster") -> bool:
+    from streams.kafka.topics import StateTopics
+
+    with suppress(ServiceError):  # a producer need not be allowed to see that topic
+        return not cluster.describe([StateTopics.named(cluster.options.prefix).checkpoints])
+    return False
 
 
 def _send_sorted(sender: "Sender", files: tuple[str, ...], reading: ReadOptions, latest: int) -> None:
     from streams.readers.files import read_events
 
     with read_events(files, reading, latest=latest) as log:
-        for line in (log.summary(), *log.warnings()):
-            say(line)
+        say(log.summary(), *log.warnings())
         for batch in log:
             sender.send(batch)
 

@@ -11,22 +11,25 @@ import click
 from monitor.errors import InputError
 from monitor.simulate.options import BlockModel
 from monitor.times import format_time
-from streams.cli.options import Command, with_options
+from streams.cli.help import Commands
+from streams.cli.options import Command, with_flags
 from streams.terminal import say
 
 if TYPE_CHECKING:
     from monitor.events import EdgeBatch
 
-_seed = click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+_seed = click.option(
+    "--seed", type=click.IntRange(0), default=0, show_default=True, help="Another seed gives another draw."
+)
 
 
 def _count(name: str, default: int, about: str, least: int = 1) -> Callable[[Command], Command]:
     return click.option(
-        name, type=click.IntRange(least, 10**6), default=default, show_default=True, help=about
+        name, type=click.IntRange(least, 10**6), metavar="N", default=default, show_default=True, help=about
     )
 
 
-@click.group()
+@click.group(cls=Commands, short_help="Make seeded test streams.")
 def simulate() -> None:
     """Write seeded test streams as CSV, or estimate the power of a statistic."""
 
@@ -62,7 +65,7 @@ def network(*, days: int, hosts: int, attack_day: int, attack_days: int, attack_
 @_count("--windows", 10, "How many graphs, one a day.")
 @_count("--change-at", 9, "The first graph, from 0, after the change.", least=0)
 @_seed
-@with_options(model=BlockModel)
+@with_flags(model=BlockModel)
 def blocks(*, model: BlockModel, windows: int, change_at: int, seed: int) -> None:
     """Block-model or dot-product graphs with a change point.
 
@@ -73,8 +76,8 @@ def blocks(*, model: BlockModel, windows: int, change_at: int, seed: int) -> Non
     _write(change_series(model, windows, change_at, seed))
 
 
-@simulate.command()
-@click.option("--stats", default="psi0,phi0,psi1,phi1", show_default=True)
+@simulate.command(short_help="How often each statistic detects that change.")
+@click.option("--stats", default="psi0,phi0,psi1,phi1", show_default=True, help="The statistics to compare.")
 @_count("--tau", 1, "Windows in each vertex's baseline.", least=0)
 @_count("--ell", 0, "Windows in the baseline of the maximum.", least=0)
 @click.option(
@@ -83,7 +86,7 @@ def blocks(*, model: BlockModel, windows: int, change_at: int, seed: int) -> Non
 @_count("--replicates", 200, "Monte Carlo draws; 0 gives the limits alone.", least=0)
 @_seed
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each statistic.")
-@with_options(model=BlockModel)
+@with_flags(model=BlockModel)
 def power(
     *,
     model: BlockModel,

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import replace
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,12 +11,15 @@ import click
 from monitor.errors import InputError
 from monitor.options import refuse_unknown
 from monitor.settings import Settings
-from streams.cli.inputs import Inputs, with_inputs
+from streams.cli.help import Command
+from streams.cli.inputs import with_inputs
+from streams.output_files import check_output, write_output
+from streams.replaying.inputs import Inputs
 from streams.terminal import printable, say
 
 if TYPE_CHECKING:
     from monitor.persistence import Persistence
-    from streams.feeds import Feed
+    from streams.replaying.feeds import Feed
 
 _CORRELATION = "correlation_threshold"
 _VARIABLE = ("tau", "ell", "threshold", "seasons", "lifetime", "direction", "weighted", _CORRELATION)
@@ -26,7 +29,7 @@ _MOST_VALUES = 200
 _LISTED = 12
 
 
-@click.command()
+@click.command(cls=Command, short_help="See which detections persist as settings vary.")
 @click.option(
     "--vary",
     multiple=True,
@@ -41,10 +44,9 @@ def sweep(
     *, inputs: Inputs, settings: Settings, vary: tuple[str, ...], plot: Path | None, as_json: bool
 ) -> None:
     """Replay with a range of settings, and show which detections persist."""
-    from streams.display import UNSCORED
-    from streams.feeds import open_feed
-    from streams.heatmap import heatmaps
-    from streams.pictures import check_svg_path, write_svg
+    from streams.drawing.heatmap import heatmaps
+    from streams.replaying.feeds import open_feed
+    from streams.terminal.summary import warm_up_note
 
     ranges = [_parse(text) for text in vary or (_USUAL if settings.stats else _USUAL_IF_SEASONAL)]
     for name, values in ranges:  # a wrong value is refused before any work
@@ -52,16 +54,16 @@ def sweep(
             raise InputError("--vary correlation-threshold needs --series")
         for value in values:
             replace(inputs.correlation if name == _CORRELATION else settings, **{name: value})  # type: ignore[arg-type]
-    check_svg_path(plot)
+    check_output("--plot", plot, ".svg")
     with open_feed(inputs) as feed:
         tables = [table for name, values in ranges for table in _sweep(feed, inputs, settings, name, values)]
     if not tables:
-        say(UNSCORED)
+        say(f"no window was scored: {warm_up_note(feed.fit(settings))}")
     for table in tables:
         for line in map(json.dumps, table.rows()) if as_json else _in_words(table):
             click.echo(line)
     if plot:
-        write_svg(plot, heatmaps(tables))
+        write_output(plot, heatmaps(tables))
 
 
 def _sweep(
@@ -69,7 +71,7 @@ def _sweep(
 ) -> list["Persistence"]:
     from monitor.engine import Monitor
     from monitor.persistence import Sweep
-    from streams.feeds import SeriesFeed
+    from streams.replaying.feeds import SeriesFeed
 
     results = Sweep(name, values)
     for value in values:
@@ -96,7 +98,7 @@ def _parse(text: str) -> tuple[str, list[str]]:
                 str(first + place * step)
                 for place in range(min(int((last - first) / step), _MOST_VALUES) + 1)
             ]
-        except (ArithmeticError, ValueError, InvalidOperation):
+        except (ArithmeticError, ValueError):
             values = []
     if not 1 <= len(values) <= _MOST_VALUES:
         raise InputError(f"--vary: {text!r} needs 1 to {_MOST_VALUES} values, as in tau=2..10 or tau=5,10,20")

@@ -12,7 +12,6 @@ from typing import NoReturn
 from kafka import errors
 
 from streams.addresses import ListenOptions
-from streams.compiling import announce_compiling
 from streams.kafka.cluster import Cluster
 from streams.kafka.connection import UnreachableError, client_settings
 from streams.kafka.group import Group
@@ -25,6 +24,7 @@ from streams.kafka.worker import Worker
 from streams.kafka.worker_metrics import WorkerMetrics
 from streams.metrics import Metrics
 from streams.terminal import say
+from streams.terminal.compiling import announce_compiling
 from streams.web.live import LivePage
 from streams.web.server import listening, monitoring_routes
 

@@ -44,7 +44,7 @@ class ReadOptions(Options):
     encoding: Annotated[str, about("The text encoding, such as cp1251.")] = ""
     decimal: Annotated[Literal["auto", "point", "comma"], about("The decimal mark.")] = "auto"
     missing: Annotated[tuple[str, ...], about("The words that stand for a missing name, or none.")] = NO_NAMES
-    strict: Annotated[bool, about("Stop at the first bad row instead of skipping it.")] = False
+    strict: Annotated[bool, about("For files only: stop at a bad row instead of skipping it.")] = False
     weight: Annotated[Literal["connections", "bytes", "packets"], about("What a flow weighs.")] = (
         "connections"
     )

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from monitor.errors import InputError
-from streams.checkpoint import DamagedStateError, decode_state, encode_state, load_state, save_state
+from streams.checkpoint import DamagedStateError, decode_state, encode_state
 from streams.errors import ServiceError
+from streams.replaying.state_file import load_state, save_state
 
 leaves = (
     st.none()

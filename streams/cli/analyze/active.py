@@ -7,10 +7,11 @@ import click
 
 from monitor.detectors.active.options import ActiveOptions
 from streams.cli.analyze.shared import Printer, analysis_options, edge_batches, edges_flag, read_edges
+from streams.cli.help import Command
 from streams.readers.options import ReadOptions
 
 
-@click.command()
+@click.command(cls=Command)
 @edges_flag
 @click.option(
     "--direction",

@@ -9,7 +9,9 @@ import click
 from monitor.detectors.contrast.options import ALL_SEEDS, CART_SEEDS, USUAL_TOP, ContrastOptions
 from monitor.errors import InputError
 from streams.cli.analyze.shared import Printer, analysis_options, describe
+from streams.cli.help import Command
 from streams.cli.options import configured
+from streams.output_files import check_output
 from streams.readers.options import ReadOptions
 from streams.terminal import printable, say
 
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
     from monitor.records import Finding
 
 
-@click.command()
+@click.command(cls=Command, short_help="Find groups that tell phases apart, and predict phases.")
 @click.argument("events", nargs=-1)
 @click.option("--series", metavar="FILE", help="In place of events: time, then a column for each vertex.")
 @click.option("--phases", metavar="FILE", help="A table of time and phase.")
@@ -50,8 +52,9 @@ def contrast(
         raise InputError("give either files of events or --series")
     if not phases and not predict:
         raise InputError("give --phases to learn from, or --predict with a saved ensemble")
-    if save and (predict or not save.parent.is_dir() or save.is_dir()):
-        raise InputError("--save needs the name of a file in a folder that exists, and no --predict")
+    if save and predict:
+        raise InputError("--save keeps what was learnt, so it cannot go with --predict")
+    check_output("--save", save)
 
     from monitor.detectors.contrast.api import contrasts_of, predictions_of
     from monitor.detectors.contrast.findings import EnsembleFinding

@@ -7,11 +7,12 @@ import click
 from monitor.detectors.regions.options import RegionOptions
 from monitor.errors import InputError
 from streams.cli.analyze.shared import Printer, analysis_options, edges_flag, read_edges
+from streams.cli.help import Command
 from streams.readers.options import ReadOptions
 from streams.terminal import say
 
 
-@click.command()
+@click.command(cls=Command, short_help="Find the least likely connected regions.")
 @edges_flag
 @click.option("--labels", metavar="FILE", help="A table of vertex and a discrete label.")
 @click.option("--scores", metavar="FILE", help="A table of vertex and one or more z-scores.")

@@ -13,7 +13,8 @@ from monitor.detectors.registry import detector_module
 from monitor.errors import InputError
 from monitor.wording import a_few
 from streams.cli.options import Command, configured, flags_of, with_options
-from streams.pictures import check_svg_path, svg_of, write_svg
+from streams.drawing.pictures import svg_of
+from streams.output_files import check_output, write_output
 from streams.readers.options import ReadOptions
 from streams.terminal import json_line, printable, say
 
@@ -48,7 +49,7 @@ class Printer:
         if any(finding.incomplete for finding in findings):
             say("the search was cut short, so there may be more or better; raise --budget")
         if self.plot:
-            write_svg(self.plot, svg_of([finding.picture for finding in findings if finding.picture]))
+            write_output(self.plot, svg_of([finding.picture for finding in findings if finding.picture]))
 
 
 def describe(finding: "Finding") -> str:
@@ -72,9 +73,9 @@ def analysis_options(detector: str) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def run(as_json: bool, plot: Path | None, **arguments: Any) -> None:
-            from streams.compiling import announce_compiling
+            from streams.terminal.compiling import announce_compiling
 
-            check_svg_path(plot)
+            check_output("--plot", plot, ".svg")
             stored = configured(click.get_current_context().params["config"])["detector_options"]
             values = {key: value for key, value in stored.get(detector, {}).items() if key not in left_out}
             for name in group.hints().keys() - left_out:

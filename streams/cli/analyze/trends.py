@@ -8,6 +8,7 @@ import click
 from monitor.detectors.trends.options import USUAL_TOP, TrendOptions
 from monitor.wording import a_few, brief
 from streams.cli.analyze.shared import Printer, analysis_options, describe, edges_flag, read_edges
+from streams.cli.help import Command
 from streams.readers.options import ReadOptions
 from streams.terminal import printable, say
 
@@ -18,7 +19,7 @@ _OCCURRENCES_SHOWN = 3
 _MARKS = {"rising": "▲", "falling": "▼", "vertex": "●"}
 
 
-@click.command()
+@click.command(cls=Command)
 @edges_flag
 @click.option(
     "--series",
@@ -59,7 +60,7 @@ def trends(*, edges: str, series: str, options: TrendOptions, reading: ReadOptio
 def _in_words(findings: list["Finding"]) -> list[str]:
     """Each motif's picture, with its first occurrences."""
     from monitor.detectors.trends.findings import MotifFinding, OccurrenceFinding
-    from streams.sketches import sketch
+    from streams.drawing.sketches import sketch
 
     lines: list[str] = []
     shown = 0

@@ -97,11 +97,10 @@ class App {
     this.#timeline.show(store, record);
     this.#drawList(view, items, item);
     const linked = [store.graph, chosen.from, chosen.to, chosen.kind, chosen.name];
-    this.#redraw("detail", [view.name, record?.id, item && view.version(item, store), isLinked, linked], () => {
-      if (item) return view.detail(item, store);
-      const lost = "This record is not in the page's history. It may be too old, or belong to another graph.";
-      return html("p", { class: "empty" }, isLinked ? lost : view.items(store).length ? "Nothing matches the filters." : view.empty);
-    });
+    const lost = "This record is not in the page's history. It may be too old, or belong to another graph.";
+    const why = !item && (isLinked ? lost : view.items(store).length ? "Nothing matches the filters." : view.empty(store));
+    this.#redraw("detail", [view.name, record?.id, item && view.version(item, store), why, isLinked, linked], () =>
+      (item ? view.detail(item, store) : html("p", { class: "empty" }, why)));
   }
 
   #drawHeader() {

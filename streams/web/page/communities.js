@@ -6,7 +6,7 @@ const MATRIX = { members: 30, steps: 8 };
 const communityView = {
   name: "communities",
   title: "Communities",
-  empty: "No community event. They need --communities.",
+  empty: () => "No community event. They need --communities.",
   types: ["community"],
   choices: ["community"],
   items: (store) => store.all("community"),

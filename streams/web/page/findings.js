@@ -9,7 +9,7 @@ const LONGEST_FIGURE = 160;
 const findingView = {
   name: "findings",
   title: "Findings",
-  empty: "No finding. They need --detectors, such as --detectors active,regions.",
+  empty: () => "No finding. They need --detectors, such as --detectors active,regions.",
   types: ["finding"],
   choices: ["finding"],
   // Lists are shown latest first, and within a window the best should lead.

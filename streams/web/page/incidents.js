@@ -19,7 +19,8 @@ const STAT_MEANINGS = {
 const incidentView = {
   name: "incidents",
   title: "Incidents",
-  empty: "No incident.",
+  empty: (store) => (store.all("window").some((row) => row.score != null) ? "No incident."
+    : "No window has been scored, so there can be no incident yet. The first windows only build the baseline."),
   types: ["alert", "incident"],
   choices: ["incident", "alert"],
   items: (store) => store.cases(),

@@ -83,7 +83,7 @@ class Timeline {
     const tenfold = (plot) => [0, 10, 100, 1e3, 1e4, 1e5, 1e6, 1e9].filter((tick) => tick < plot.scales.y.max);
     return {
       ...this.#size(),
-      padding: [8, 12, 0, 0],
+      padding: [8, 34, 0, 0], // room for half a date at the last tick
       legend: { show: false },
       tzDate: (time) => uPlot.tzDate(new Date(time * 1000), "Etc/UTC"),
       cursor: { y: false, drag: { setScale: false, dist: 6 }, bind: { dblclick: () => null }, points: { show: false } },

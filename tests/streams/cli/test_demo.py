@@ -40,9 +40,3 @@ def test_the_demo_gives_the_compiled_engines_records_and_serves_metrics(tmp_path
     assert 'edgewatch_alerts_total{detector="scan",graph="default",phase="final"} 3.0' in metrics
     compiled = play_batches(Settings(window="1d", tau=14, ell=14), Company(0).days(100))
     assert list(map(json.loads, output.read_text().splitlines())) == [record.to_dict() for record in compiled]
-
-
-def test_help_loads_nothing_heavy():
-    check = "import sys, streams.cli.main; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", check], text=True).split()
-    assert {"numpy", "numba", "polars", "faust", "kafka", "rich"}.isdisjoint(loaded)

@@ -4,6 +4,7 @@ import os
 import pty
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -95,6 +96,7 @@ def test_flags_lie_over_variables_over_the_file_over_the_preset(cli, mail, tmp_p
         ("", "EDGEWATCH_WINDOWS", (), "did you mean 'EDGEWATCH_WINDOW'?"),
         ("", None, ("--tau", "many"), "--tau: 'many' is not a whole number"),
         ("", None, ("absent.csv",), "absent.csv"),
+        ("", None, ("--config", "/dev/zero"), "larger than the limit"),
     ],
 )
 def test_a_mistake_gets_one_line_and_status_2(
@@ -108,8 +110,89 @@ def test_a_mistake_gets_one_line_and_status_2(
     assert message in run.err
 
 
-def test_it_says_when_nothing_was_scored(cli, mail):
-    assert "no window was scored" in cli("replay", mail).err
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ((), "the pseudonym key"),
+        (("--pseudonym-key-file", "other"), "the pseudonym key"),
+        (("--pseudonym-key-file", "key", "--fold-domains"), "--fold-domains"),
+        (("--pseudonym-key-file", "key", "--fold-subnets", "24"), "--fold-subnets"),
+    ],
+)
+def test_a_state_file_is_refused_if_the_vertices_would_be_renamed(cli, mail, monkeypatch, change, cause):
+    monkeypatch.chdir(mail.parent)
+    for name in ("key", "other"):
+        Path(name).write_text(f"the {name} secret")
+    replay = ("replay", mail, *RAW, "--state", "state")
+    assert "stays open" in cli(*replay, "--pseudonym-key-file", "key").err
+    saved = Path("state").read_bytes()
+    run = cli(*replay, *change)
+    assert (run.status, Path("state").read_bytes()) == (2, saved)
+    assert f"cannot resume from state: {cause} has changed" in run.err
+    assert cli(*replay, "--pseudonym-key-file", "key").status == 0
+
+
+@pytest.mark.parametrize(
+    ("flag", "path", "cause"),
+    [
+        ("--state", ".", "is a folder"),
+        ("--state", "absent/state", "does not exist"),
+        ("--report", "absent/report.html", "does not exist"),
+        ("--report", "mail.csv", "ends in .html"),
+    ],
+)
+def test_a_file_that_cannot_be_written_is_refused_before_any_work(cli, mail, flag, path, cause):
+    run = cli("replay", mail, flag, mail.parent / path)
+    assert (run.status, len(run.err.splitlines()), cause in run.err) == (2, 1, True)
+
+
+def write_days(path, days, graph="default"):
+    rows = [f"{1_700_000_000 + 21_600 * step},a,b,{graph}\n" for step in range(4 * days + 1)]
+    path.write_text("time,src,dst,graph\n" + "".join(rows))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("days", "remedy"), [(41, "--window 1d"), (8, "--window 1h --seasonal --stats none")]
+)
+def test_the_advice_for_a_short_log_leads_to_scores(cli, tmp_path, days, remedy):
+    log = write_days(tmp_path / "log.csv", days)
+    said = cli("replay", log, "--preset", "mail").err
+    assert "no window was scored: learning the baseline takes 40 windows of 7d" in said
+    assert said.endswith(f": {remedy}\n")
+    windows = cli("replay", log, "--preset", "mail", *remedy.split(), "--json").of_type("window")
+    assert windows[-1]["score"] is not None
+
+
+def test_a_log_too_short_for_any_window_gets_no_false_hope(cli, mail):
+    said = cli("replay", mail, "--preset", "network").err
+    assert ("takes a week" in said, "--window" in said, "--state" in said) == (True, False, True)
+
+
+def test_a_graph_that_was_not_scored_is_named(cli, tmp_path):
+    logs = write_days(tmp_path / "1.csv", 9, "old"), write_days(tmp_path / "2.csv", 2, "young")
+    said = cli("replay", *logs, "--window", "1d", "--tau", 2, "--ell", 2).err
+    assert "in 13 windows, 6 of them scored" in said
+    assert "no window of 'young' was scored" in said
+
+
+@pytest.mark.parametrize(
+    ("senders", "flags", "is_advised"),
+    [
+        (12, (), True),
+        (1, (), False),
+        (12, ("--threshold", 4), False),
+        (12, ("--false-alarms", "1/year"), False),
+    ],
+)
+def test_many_incidents_at_the_default_threshold_point_to_calibrating(
+    cli, tmp_path, senders, flags, is_advised
+):
+    days = [(day, f"s{day % senders}") for day in range(1, 13)]
+    rows = [f"2024-01-{day:02},{sender},{sender}-{number}\n" for day, sender in days for number in range(8)]
+    (tmp_path / "log.csv").write_text("time,src,dst\n" + "".join(rows))
+    said = cli("replay", tmp_path / "log.csv", *RAW, *flags).err
+    assert ("12 incidents in 12 windows" in said, "edgewatch calibrate" in said) == (is_advised,) * 2
 
 
 def test_a_terminal_gets_a_progress_bar_and_names_stay_text(tmp_path):

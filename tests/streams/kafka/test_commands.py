@@ -260,6 +260,7 @@ def test_without_a_broker_workers_wait_and_other_commands_say_so(site):
     ("arguments", "cause"),
     [
         (("tail", "alerts", "--exit"), "there is no topic"),
+        (("tail", "alert"), "there is no topic alert;"),
         (("tail", "a b"), "cannot name a topic"),
         (("ingest", "absent", "--listen", "0"), "no topic absent"),
         (("allow",), "--clear"),
@@ -275,6 +276,13 @@ def test_a_wrong_setting_gets_one_sentence(site, arguments, cause):
     message = site.call(*arguments, status=2).stderr
     assert cause in message.splitlines()[-1]
     assert "Traceback" not in message
+
+
+def test_send_says_what_its_events_are_waiting_for(site):
+    path = site.folder / "one.csv"
+    path.write_text("time,src,dst\n2020-01-01T00:00:00Z,a,b\n")
+    said = site.call("send", path).stderr
+    assert ("sent 1 event to" in said, "no worker has started" in said, "--flush" in said) == (True,) * 3
 
 
 def test_send_follows_a_growing_file_and_tail_follows_the_topic(site):

@@ -1,6 +1,6 @@
 import pytest
 
-from streams.checkpoint import load_state
+from streams.replaying.state_file import load_state
 from tests.fixtures.checkpoints.make import CURRENT, FIXTURE_SETTINGS, FOLDER, after, before
 from tests.support.jobs import monitor_job
 

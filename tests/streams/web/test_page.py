@@ -154,6 +154,14 @@ def test_a_link_works_through_the_token(browser):
         expect(tab.locator("#detail")).to_have_text("No incident.")
 
 
+def test_warm_up_does_not_pass_for_calm(tab):
+    with serving([window(0, score=None)]) as server:
+        tab.goto(server.url)
+        expect(tab.locator("#detail")).to_contain_text("No window has been scored")
+        server.history.add([window(1)])
+        expect(tab.locator("#detail")).to_have_text("No incident.")
+
+
 def test_names_stay_text_in_every_view_and_export(tab):
     graph, names = ODD_NAMES[0], [*ODD_NAMES, "exe.\u202egpj"]
     shown = [*ODD_NAMES, "exe.\\u{202e}gpj"]

@@ -1,28 +1,28 @@
 """Plays files through a monitor: events from logs, or correlation graphs from a table of series."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
 from monitor.engine import Monitor
-from monitor.errors import InputError
 from monitor.records import Record
 from monitor.series.options import CorrelationOptions
 from monitor.settings import Settings
-from monitor.times import parse_duration
-from streams.cli.inputs import Inputs
-from streams.compiling import announce_compiling
-from streams.progress import progress_bar
+from monitor.times import DAY, parse_duration
 from streams.readers.files import EventLog, read_events
 from streams.readers.options import ReadOptions
+from streams.replaying.inputs import Inputs
 from streams.terminal import say
+from streams.terminal.compiling import announce_compiling
+from streams.terminal.progress import progress_bar
 
 _PROGRESS_STEP = 250_000  # events
 
 
 class Feed(Protocol):
     first_time: int | None
+    days: float | None  # from the first event to the last, if windows can be chosen freely
 
     def fit(self, settings: Settings) -> Settings:
         """The settings, with what the input itself dictates."""
@@ -36,8 +36,6 @@ class Feed(Protocol):
 def open_feed(inputs: Inputs) -> Iterator[Feed]:
     """Reads and checks the input, and says what it understood."""
     announce_compiling()
-    if bool(inputs.files) == bool(inputs.series):
-        raise InputError("name files of events, or else one table of series with --series")
     if inputs.series:
         yield SeriesFeed(inputs.series, inputs.reading, inputs.correlation)
         return
@@ -45,7 +43,7 @@ def open_feed(inputs: Inputs) -> Iterator[Feed]:
     with progress_bar("reading") as advance:
         log = read_events(inputs.files, inputs.reading, latest=latest, on_progress=advance)
     with log:
-        _say_all([log.summary(), *log.warnings()])
+        say(log.summary(), *log.warnings())
         yield _EventFeed(log)
 
 
@@ -53,6 +51,7 @@ class _EventFeed:
     def __init__(self, log: EventLog) -> None:
         self._log = log
         self.first_time = log.first
+        self.days = None if log.first is None or log.last is None else (log.last - log.first) / DAY
 
     def fit(self, settings: Settings) -> Settings:
         return settings
@@ -75,13 +74,14 @@ class _EventFeed:
 
 class SeriesFeed:
     first_time: int | None = None
+    days: float | None = None
 
     def __init__(self, path: str, reading: ReadOptions, correlation: CorrelationOptions) -> None:
         from streams.readers.series import read_correlation_graphs
 
         self._graphs = read_correlation_graphs(path, reading, correlation)
         self.threshold = correlation.correlation_threshold
-        _say_all([self._graphs.summary(), *self._graphs.warnings()])
+        say(self._graphs.summary(), *self._graphs.warnings())
 
     def fit(self, settings: Settings) -> Settings:
         return self._graphs.fit(settings)
@@ -98,8 +98,3 @@ class SeriesFeed:
                 closed += sum(record.type == "window" for record in records)
                 advance(closed, len(self._graphs))
         yield self._graphs.dated(monitor.flush()) if flush else []
-
-
-def _say_all(lines: Sequence[str]) -> None:
-    for line in lines:
-        say(line)

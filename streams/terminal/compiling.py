@@ -4,7 +4,7 @@ from functools import cache
 
 from numba.core import event
 
-from streams.terminal import say
+from streams.terminal.text import say
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
@@ -12,7 +12,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
 
     def on_start(self, _: object) -> None:
         if not self._has_spoken:
-            say("compiling for this machine; later runs start at once")
+            say("compiling what this run needs; it is kept for later runs")
             self._has_spoken = True
 
     def on_end(self, _: object) -> None:

@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
-from xml.etree.ElementTree import Element, SubElement, tostring
+from xml.etree.ElementTree import Element, tostring
 
-from monitor.errors import InputError
 from monitor.records import Picture
-from streams.terminal import printable
+from streams.drawing.svg import add_element, new_svg
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#b8a900")
@@ -53,32 +51,3 @@ def _draw(frame: Element, picture: Picture, side: int, colour_of: dict[str, str]
     for place, group in enumerate(groups[:_MOST_IN_LEGEND]):
         add_element(frame, "circle", cx=side, cy=_MARGIN + 18 * place, r=5, fill=colour_of[group])
         add_element(frame, "text", group[:20], x=side + 12, y=_MARGIN + 18 * place + 4)
-
-
-def check_svg_path(path: Path | None) -> None:
-    if path and (path.suffix.lower() != ".svg" or not path.parent.is_dir()):
-        raise InputError(f"--plot: {path} is not the name of an .svg file in a folder that exists")
-
-
-def write_svg(path: Path, drawing: bytes) -> None:
-    try:
-        path.write_bytes(drawing)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-
-
-def new_svg(width: int, height: int) -> Element:
-    root = Element("svg", xmlns="http://www.w3.org/2000/svg", style="font: 12px sans-serif")
-    root.attrib |= {"width": str(width), "height": str(height), "viewBox": f"0 0 {width} {height}"}
-    add_element(root, "rect", width=width, height=height, fill="white")
-    return root
-
-
-def add_element(parent: Element, tag: str, text: str = "", **attributes: str | float) -> Element:
-    spelled = {
-        name.replace("_", "-"): value if isinstance(value, str) else f"{value:.5g}"
-        for name, value in attributes.items()
-    }
-    element = SubElement(parent, tag, spelled)
-    element.text = printable(text)
-    return element

@@ -11,9 +11,10 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
-def say(message: str) -> None:
-    """One line for the person at the terminal, on standard error."""
-    print(printable(message), file=sys.stderr, flush=True)
+def say(*lines: str) -> None:
+    """Lines for the person at the terminal, on standard error."""
+    for line in lines:
+        print(printable(line), file=sys.stderr, flush=True)
 
 
 def json_line(line: bytes) -> bytes:

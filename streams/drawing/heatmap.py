@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from xml.etree.ElementTree import Element, tostring
 
 from monitor.persistence import Cell, Persistence
-from streams.pictures import add_element, new_svg
+from streams.drawing.svg import add_element, new_svg
 
 _LEFT, _WIDTH, _TOP, _BOTTOM = 70, 900, 60, 36
 _MOST_COLUMNS = 450  # with more windows than this, a column shows the highest of several

@@ -1,0 +1,88 @@
+"""Help that a newcomer can find their way in: flags under headings, and a hint after a wrong word."""
+
+import difflib
+import os
+from typing import Any
+
+import click
+
+# A heading starts at the setting named here, and lasts until the next one or the end of its group.
+HEADINGS = {
+    "show": "Output",
+    "preset": "Windows",
+    "direction": "Scores",
+    "threshold": "Alerts",
+    "communities": "Communities",
+    "detectors": "Snapshot detectors",
+    "max_members": "Limits",
+    "format": "Reading",
+    "fold_domains": "Names",
+    "max_name_bytes": "Limits",
+    "max_skew": "Limits",
+    "correlation_window": "Tables of series",
+    "broker": "Kafka",
+    "partitions": "Kafka",
+    "tls": "TLS and SASL",
+    "listen": "The page and metrics",
+    "history_mb": "The page and metrics",
+    "max_record_bytes": "The worker",
+    "ticks": "The worker",
+    "idle_after": "The worker",
+}
+_PLAIN = "Options"
+
+
+class Setting(click.Option):
+    """A flag that is also a variable and a key of the configuration file."""
+
+    def __init__(self, *arguments: Any, heading: str | None, **more: Any) -> None:
+        super().__init__(*arguments, **more)
+        self.heading = heading
+
+
+class Command(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {_PLAIN: []}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
+                sections.setdefault(getattr(parameter, "heading", None) or _PLAIN, []).append(row)
+        for heading, rows in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(rows)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            commands: dict[str, click.Command] = getattr(ctx.find_root().command, "commands", {})
+            owners = [name for name, other in commands.items() if _has_setting(other, error.option_name)]
+            if not owners:
+                raise
+            message = f"{ctx.info_name} does not use {error.option_name}; it is for {', '.join(owners)}."
+            raise click.UsageError(message, ctx) from None
+
+
+class Commands(click.Group):
+    """Lists its commands in the order in which they were added."""
+
+    command_class = Command
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        command = super().get_command(ctx, cmd_name)
+        if command or ctx.resilient_parsing:
+            return command
+        if close := difflib.get_close_matches(cmd_name, self.commands, n=1):
+            ctx.fail(f"No such command {cmd_name!r}. Did you mean {close[0]!r}?")
+        if "replay" in self.commands and os.path.exists(cmd_name):  # noqa: PTH110  (never raises)
+            ctx.fail(f"No such command {cmd_name!r}. To read that file, put 'replay' before it.")
+        return None
+
+
+def _has_setting(command: click.Command, flag: str) -> bool:
+    return any(
+        isinstance(parameter, Setting) and flag in (*parameter.opts, *parameter.secondary_opts)
+        for parameter in command.params
+    )

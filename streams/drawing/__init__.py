@@ -1,0 +1,1 @@
+"""Findings and sweeps as pictures: in SVG, or in text."""

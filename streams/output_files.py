@@ -1,0 +1,30 @@
+"""Files that a command is asked to write."""
+
+import os
+from pathlib import Path
+
+from monitor.errors import InputError
+from streams.errors import ServiceError
+
+
+def check_output(flag: str, path: Path | None, *suffixes: str) -> None:
+    """Before the work. If the name is forgotten, the suffix keeps the input after it from being lost."""
+    if path is None:
+        return
+    if path.is_dir():
+        raise InputError(f"{flag}: {path} is a folder")
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise InputError(f"{flag}: {path} is not the name of a file that ends in {suffixes[0]}")
+    if not path.resolve().parent.is_dir():
+        raise InputError(f"{flag}: the folder of {path} does not exist")
+    if not os.access(path if path.exists() else path.resolve().parent, os.W_OK):
+        raise InputError(f"{flag}: {path} may not be written")
+
+
+def write_output(path: Path, data: bytes) -> None:
+    """Only its owner may read a new file, because it holds people's names."""
+    try:
+        path.touch(0o600)
+        path.write_bytes(data)
+    except OSError as error:
+        raise ServiceError(f"cannot write {path}: {error.strerror}") from None

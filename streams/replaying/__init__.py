@@ -1,0 +1,1 @@
+"""Running the monitor over files, for `replay`, `calibrate` and `sweep`."""

@@ -1,0 +1,36 @@
+"""Which files to replay, and how to read them."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from monitor.errors import InputError
+from monitor.options import Options, about, blaming
+from monitor.series.options import CorrelationOptions
+from monitor.times import parse_duration
+from streams.readers.options import ReadOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClockOptions(Options):
+    # The Kafka commands have this setting too, with a tighter default: there a wrong time closes live
+    # windows, whereas a file in local time, read as UTC, is up to 14 hours ahead and does no harm.
+    max_skew: Annotated[str, about("Reject rows dated further than this ahead of the clock.")] = "1d"
+
+    def check(self) -> None:
+        with blaming("max_skew"):
+            parse_duration(self.max_skew)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    files: tuple[str, ...]
+    series: str | None
+    reading: ReadOptions
+    clock: ClockOptions
+    correlation: CorrelationOptions
+
+    def __post_init__(self) -> None:
+        if self.files and self.series:
+            raise InputError("give either files of events or --series, not both")
+        if not (self.files or self.series):
+            raise InputError("name a log file or a folder, or - for standard input")

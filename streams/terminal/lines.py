@@ -1,0 +1,51 @@
+"""One line for each record of a topic, whoever wrote it."""
+
+import json
+from typing import Any
+
+import msgspec
+
+from streams.terminal.text import json_line, printable
+
+_LABELS = ("graph", "type", "phase", "status")
+_NOT_IN_DETAILS = ("schema", "id", "start", "end", *_LABELS)
+
+
+def as_json(line: bytes) -> bytes:
+    """What is not JSON becomes a JSON string."""
+    value = _parsed(line)
+    return json.dumps(value).encode() if isinstance(value, str) else json_line(line)
+
+
+def in_words(line: bytes) -> str:
+    record = _parsed(line)
+    if not isinstance(record, dict) or "type" not in record:
+        return printable(line.decode(errors="replace"))
+    when = record.get("time") if record.get("phase") == "early" else record.get("start")
+    labels = [str(label) for label in (when, *map(record.get, _LABELS)) if label]
+    if "summary" not in record:
+        details = [
+            f"{name}={_brief(value)}"
+            for name, value in record.items()
+            if name not in _NOT_IN_DETAILS and value is not False and value not in (None, [])
+        ]
+    elif record.get("score") is None:
+        details = [str(record["summary"])]
+    else:
+        details = [f"score={_brief(record['score'])}", str(record["summary"])]
+    return printable("  ".join([*labels, *details]))
+
+
+def _parsed(line: bytes) -> Any:
+    try:
+        return msgspec.json.decode(line)
+    except (ValueError, RecursionError):
+        return line.decode(errors="replace")
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list):
+        return ",".join(map(_brief, value))
+    if isinstance(value, dict):
+        return str(value.get("community", value))
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
