@@ -1,14 +1,24 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, and what it names exists, and its links lead somewhere."""
 
 import doctest
 import os
 import re
+import shlex
 import subprocess
 import sys
+import tomllib
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
+import click
 import pytest
 
+from monitor import Settings
+from streams.cli.main import edgewatch
+from streams.cli.options import configured
+from streams.kafka.options import BrokerOptions
+from streams.readers.options import ReadOptions
 from tests.support.shared import ROOT, shared
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -65,6 +75,95 @@ def test_console_examples(text, tmp_path):
     )
     assert run.returncode == 0, run.stderr
     assert [part for part in expected if squeezed(part) not in squeezed(run.stdout + run.stderr)] == []
+
+
+def commands_in(script):
+    """The words of each simple command, without redirections."""
+    for line in script.replace("\\\n", "").splitlines():
+        for part in re.split(r" (?:\|\|?|&&|;)(?: |$)", line.partition(" #")[0]):
+            if words := shlex.split(part.partition(" > ")[0]):
+                yield words
+
+
+def every_command(command=edgewatch):
+    yield command
+    if isinstance(command, click.Group):
+        for name in command.list_commands(None):
+            yield from every_command(command.get_command(None, name))
+
+
+def check_arguments(words):
+    command = edgewatch
+    while isinstance(command, click.Group):
+        command, words = command.get_command(click.Context(command), words[0]), words[1:]
+        assert command
+    given, extra, _ = command.make_parser(click.Context(command)).parse_args(words)
+    assert not extra
+    return given
+
+
+@pytest.mark.parametrize("text", blocks("sh"))
+def test_shell_examples_parse(text):
+    subprocess.run(["bash", "-n"], input=text, text=True, check=True)
+    for program, *words in commands_in(text):
+        if program == "edgewatch":
+            given = check_arguments(words)
+            for group in (Settings, ReadOptions, BrokerOptions):
+                values = {
+                    name: given[name] for name in group.hints() if isinstance(given.get(name), str | bool)
+                }
+                secret = {"sasl_password": "given as a variable"} if "sasl_username" in values else {}
+                group(**values, **secret)
+        elif program == "make":
+            assert re.search(rf"^{words[0]}:", (ROOT / "Makefile").read_text(), re.M)
+        elif (program, *words[:1]) == ("python", "-m"):
+            assert find_spec(words[1])
+
+
+def test_the_readmes_way_from_a_log_to_a_threshold(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("conn.log").write_text(
+        cli("simulate", "network", "--hosts", 60, "--days", 10, "--attack-day", 9).out
+    )
+    Path("mail.log").write_text(cli("simulate", "company", "--days", 60).out)
+    lines = re.findall(r"^edgewatch (?:replay|calibrate) .*", (ROOT / "README.md").read_text(), re.M)
+    network, mail, fitted = (cli(*words[1:]) for words in commands_in("\n".join(lines)))
+    assert (" alert " in network.out, " alert " in mail.out, Path("report.html").exists()) == (True,) * 3
+    assert tomllib.loads(fitted.out).keys() == {"threshold"}
+
+
+@pytest.mark.parametrize("text", blocks("toml"))
+def test_configuration_examples_load(text, tmp_path):
+    without_files = re.sub(r'^.*\.(csv|json)".*', "", text, flags=re.M)
+    (tmp_path / "example.toml").write_text(without_files)
+    values = configured(tmp_path / "example.toml")
+    Settings(**{name: value for name, value in values.items() if name in Settings.hints()})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_what_the_text_names_exists(page, monkeypatch):
+    prose = re.sub(r"^```.*?^```", "", page.read_text(), flags=re.M | re.S)
+    quoted = " ".join(re.findall(r"`((?:--|edgewatch |replay |send |tail )[^`]*)`", prose))
+    parameters = [parameter for command in every_command() for parameter in command.params]
+    flags = {flag for parameter in parameters for flag in (*parameter.opts, *parameter.secondary_opts)}
+    assert set(re.findall(r"--[a-z][a-z-]*[a-z]\b(?!-?\*)(?![a-z-])", quoted)) - flags <= {
+        "--help",
+        "--build-arg",
+    }
+    for path in re.findall(r"`((?:monitor|streams|tests|tools|deploy|grafana|benchmarks)/[\w./-]*)`", prose):
+        assert (ROOT / path).exists()
+    for variable in re.findall(r"EDGEWATCH_[A-Z_]*[A-Z]", page.read_text()):
+        monkeypatch.setenv(variable, ";")
+    configured(None)  # refuses an unknown variable
+
+
+def test_the_public_python_names_are_those_listed():
+    rows = re.findall(r"^\| `(monitor[\w.]*)` \| (.*?) \|", (ROOT / "docs/api.md").read_text(), re.M)
+    listed = {package: re.findall(r"`(\w+)`", names) for package, names in rows}
+    packages = (".".join(path.parent.relative_to(ROOT).parts) for path in ROOT.glob("monitor/**/__init__.py"))
+    exported = {package: getattr(import_module(package), "__all__", None) for package in packages}
+    assert listed == {package: names for package, names in exported.items() if names}
+    assert all(hasattr(import_module(package), name) for package in listed for name in listed[package])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
