@@ -42,7 +42,8 @@ class Series:
 def series_of(series: Any, names: Sequence[Any] | None = None, times: Any = None) -> Series:
     """From a mapping of names to values, or from an array with a row per time and a column per vertex.
 
-    Columns are called `names`, or else by their numbers. Without `times`, point `t` is at second `t`.
+    Columns are called `names`, or else as in a data frame, or by their numbers. Without `times`, point `t` is
+    at second `t`.
     """
     if isinstance(series, Series):
         return series
@@ -56,14 +57,23 @@ def series_of(series: Any, names: Sequence[Any] | None = None, times: Any = None
     if np.isinf(values).any():
         raise InputError("series must be finite; NaN stands for a missing value")
     count, length = values.shape
-    spelled = [str(name) for name in (series if is_mapping else range(count) if names is None else names)]
+    spelled = [str(name) for name in names_of(series, names) or range(count)]
     if len(spelled) != count or len(set(spelled)) != count:
         raise InputError(f"{count:,} series need {count:,} different names")
-    given = range(length) if times is None else np.asarray(times).tolist()
-    moments = np.array([parse_time(time) for time in given], np.int64)
+    given = np.arange(length) if times is None else np.asarray(times)
+    if given.dtype.kind == "M":  # nanoseconds would become bare numbers, whose unit is guessed by their size
+        given = given.astype("datetime64[us]")
+    moments = np.array([parse_time(time) for time in given.tolist()], np.int64)
     if len(moments) != length or (np.diff(moments) <= 0).any():
         raise InputError(f"series of {length:,} points need {length:,} rising times")
     return Series(spelled, moments, plain(values, np.float64))
+
+
+def names_of(series: Any, names: Sequence[Any] | None) -> list[Any]:
+    """What the caller calls the series, if anything."""
+    if isinstance(series, Mapping):
+        return list(series)
+    return list(getattr(series, "columns", ()) if names is None else names)
 
 
 def varies(values: Floats) -> Bools:

@@ -13,7 +13,7 @@ from monitor.detectors.contrast.findings import prediction_findings, study_findi
 from monitor.detectors.contrast.model import Ensemble, Recipe
 from monitor.detectors.contrast.options import ALL_SEEDS, CART_SEEDS, ContrastOptions
 from monitor.detectors.contrast.periods import MOST_PARTS, Periods, network_of, periods_of_series
-from monitor.detectors.contrast.phases import Period
+from monitor.detectors.contrast.phases import Period, phase_of
 from monitor.errors import InputError
 from monitor.events import DEFAULT_GRAPH
 from monitor.graph.building import snapshot_of
@@ -36,7 +36,7 @@ def contrast_communities(
 
     `graphs` has a scipy sparse matrix or an edge list for each of `phases`; direction is ignored. With
     `series`, each is instead a table of series as for `trend_motifs`, and becomes a correlation network.
-    `options` are those of `ContrastOptions`.
+    A graph whose phase is None or "unknown" is left out. `options` are those of `ContrastOptions`.
 
     A community is conserved in a phase if it, or one with a Jaccard index above `alpha`, is in at least
     `beta` of the phase's networks. It is a contrast if no other phase conserves one above `omega`.
@@ -44,11 +44,14 @@ def contrast_communities(
     chosen = _options(options)
     if len(graphs) != len(phases) or not len(graphs):
         raise InputError(f"there are {len(graphs):,} graphs, but {len(phases):,} phases")
-    labels = [str(phase) for phase in phases]
+    labels = list(map(phase_of, phases))
+    if all(label is None for label in labels):
+        raise InputError("no graph has a known phase")
     if series:
-        joined, periods = _joined(graphs, labels, names)
-        return contrasts_of(labelled_series(joined, periods, chosen.recipe("series"), chosen), chosen)
-    return contrasts_of(_of_graphs(graphs, labels, names, chosen.recipe("events")), chosen)
+        joined, spans = _joined(graphs, labels, names)
+        known = [span for span in spans if span.phase is not None]
+        return contrasts_of(labelled_series(joined, known, chosen.recipe("series"), chosen), chosen)
+    return contrasts_of(_of_graphs(graphs, labels, names, chosen.recipe("events")).labelled(), chosen)
 
 
 def predict_phases(

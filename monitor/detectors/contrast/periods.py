@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import msgspec
 import numpy as np
@@ -47,6 +48,12 @@ class Periods:
         new_id[[vertex for _, vertex in kept]] = np.arange(len(kept))
         renamed = [Network(new_id[src], new_id[dst]) for src, dst in networks]
         return cls([name for name, _ in kept], periods, renamed, recipe)
+
+    def labelled(self) -> "Periods":
+        """Those whose phase is known, without a table."""
+        is_known = [period.phase is not None for period in self.periods]
+        periods, networks = list(compress(self.periods, is_known)), list(compress(self.networks, is_known))
+        return Periods.of(self.names, periods, networks, self.recipe)
 
     def including(self, names: Iterable[str]) -> "Periods":
         """With these vertices too, after the others if they are new."""

@@ -11,7 +11,7 @@ from monitor.errors import InputError
 from monitor.series.table import usual_gap
 from monitor.times import format_time, parse_time
 
-UNKNOWN = ("-", "?", "unknown")
+_UNKNOWN = ("-", "?", "unknown")
 MOST_PERIODS = 20_000
 
 
@@ -34,7 +34,7 @@ class Phases:
         if not rows:
             raise InputError("there are no phases")
         self._times: Ints = np.array([time for time, _ in rows], np.int64)
-        self._phases = [None if phase.lower() in UNKNOWN else phase for _, phase in rows]
+        self._phases = [phase_of(phase) for _, phase in rows]
         self._gap = usual_gap(self._times)
 
     def of(self, start: int, end: int) -> str | None:
@@ -81,6 +81,11 @@ class Phases:
 
     def _marks_changes(self, window: int) -> bool:
         return self._gap > 1.2 * window  # months differ in length
+
+
+def phase_of(label: Any) -> str | None:
+    """None for a label that says that the phase is not known."""
+    return None if label is None or label != label or str(label).lower() in _UNKNOWN else str(label)
 
 
 def windows(calendar: Calendar, first: int, last: int) -> list[Period]:

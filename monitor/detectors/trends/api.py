@@ -1,6 +1,6 @@
 """Trend motifs of a graph and a table of series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -18,7 +18,7 @@ from monitor.graph.building import induced, name_order, snapshot_of
 from monitor.graph.rows import padded_starts
 from monitor.graph.snapshot import Snapshot
 from monitor.records import Finding, Span
-from monitor.series.table import Series, series_of
+from monitor.series.table import Series, names_of, series_of
 from monitor.texts import Texts
 from monitor.times import format_time
 from monitor.wording import a_few
@@ -41,7 +41,7 @@ def trend_motifs(
     table = series_of(series, names, times)
     snapshot = snapshot_of(graph, directed=False, names=None if chosen.on == "edges" else names)
     if chosen.on == "edges":
-        pairs = [_pair(name) for name in (series if isinstance(series, Mapping) else names or table.names)]
+        pairs = [_pair(name) for name in names_of(series, names) or table.names]
         return motifs_in(snapshot, table, chosen, pairs)
     return motifs_in(snapshot, table, chosen)
 
@@ -80,7 +80,7 @@ def _with_vertices(snapshot: Snapshot, names: Sequence[str]) -> Snapshot:
 
 
 def _pair(name: Any) -> tuple[str, str]:
-    if not isinstance(name, tuple | list) or len(name) != 2:
+    if not isinstance(name, tuple | list | np.ndarray) or len(name) != 2:
         raise InputError(f"a series on an edge is named by a pair of vertices, not {name!r:.80}")
     return str(name[0]), str(name[1])
 

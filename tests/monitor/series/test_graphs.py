@@ -1,4 +1,5 @@
 import numpy as np
+import polars as pl
 import pytest
 
 from monitor import InputError, Monitor, Settings
@@ -6,6 +7,7 @@ from monitor.series.correlation import Correlations
 from monitor.series.graphs import CorrelationGraphs
 from monitor.series.options import CorrelationOptions
 from monitor.series.table import series_of
+from monitor.times import parse_time
 
 
 def graphs_of(values, times=None, **options):
@@ -120,6 +122,17 @@ def test_incidents_and_trends_have_true_times_too():
     for each in trends:
         assert each.interval in each.intervals
         assert each.summary.endswith(f"from {each.interval[0][:10]} to {each.interval[1][:10]}.")
+
+
+@pytest.mark.parametrize("unit", ["D", "s", "ns"])
+def test_numpys_times_keep_their_unit(unit):
+    days = ["1969-12-01", "1970-02-01", "2024-01-01"]
+    series = series_of({"a": [1, 2, 3]}, times=np.array(days, f"datetime64[{unit}]"))
+    assert series.times.tolist() == list(map(parse_time, days))
+
+
+def test_a_data_frames_columns_keep_their_names():
+    assert series_of(pl.DataFrame({"1": [1, 2], "0": [3, 4]})).names == ["1", "0"]
 
 
 def test_too_few_points_are_refused():

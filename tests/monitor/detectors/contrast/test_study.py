@@ -170,3 +170,14 @@ def test_empty_graphs_have_no_contrast(options):
 def test_bad_input_is_named(phases, options, message):
     with pytest.raises(InputError, match=message):
         contrast_communities([[(1, 2)]] * 2, phases, **options)
+
+
+@pytest.mark.parametrize("unknown", [None, float("nan"), "Unknown", "?"])
+@pytest.mark.parametrize("series", [False, True])
+def test_a_graph_of_unknown_phase_is_left_out(unknown, series):
+    group, rest = [("a", "b"), ("b", "c"), ("a", "c")], [("a", "b")]
+    if series:
+        waves = np.sin(np.outer([1, 2, 3], np.arange(40)))
+        group, rest = dict.fromkeys("abc", waves[0]), dict(zip("abc", waves, strict=True))
+    found, _ = contrast_communities([group, rest, group] * 3, ["day", "night", unknown] * 3, series=series)
+    assert (found.members, found.phase, found.networks) == (list("abc"), "day", {"day": 3, "night": 3})

@@ -143,6 +143,12 @@ def test_a_triangle_of_edges_is_not_a_star():
     assert sorted(each.motif for each in of_kind(findings, "motif")) == ["+++:0-1,0-2,0-3", "+++:0-1,0-2,1-2"]
 
 
+def test_an_array_of_edges_can_name_their_series():
+    edges = np.array([(0, 1), (1, 2)])
+    motif, _ = trend_motifs(edges, np.column_stack((UP, UP)), names=edges, on="edges")
+    assert motif.motif == "++:0-1,0-2"
+
+
 def test_a_matrix_and_any_order_of_rows_give_the_same():
     graph = nx.gnm_random_graph(12, 25, 1)
     values = np.random.default_rng(1).normal(size=(12, 12)).cumsum(axis=0)
