@@ -19,7 +19,7 @@ from streams.cli.main import edgewatch
 from streams.cli.options import configured
 from streams.kafka.options import BrokerOptions
 from streams.readers.options import ReadOptions
-from tests.support.shared import ROOT, shared
+from tests.support.shared import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -53,22 +53,18 @@ def test_python_examples(text, capsys):
 @pytest.mark.parametrize("text", blocks("console"))
 def test_console_examples(text, tmp_path):
     """The lines below a command must be among its output. Those below `cat` are the file to use."""
-    folder = tmp_path / "checkout"
-    folder.mkdir()
-    if "../shared" in text:
-        (tmp_path / "shared").symlink_to(shared(""))
     script, expected = [], []
     for step in re.split(r"^\$ ", text.replace("\\\n", ""), flags=re.M)[1:]:
         command, _, shown = step.partition("\n")
         if command.startswith("cat "):
-            (folder / command.removeprefix("cat ")).write_text(shown)
+            (tmp_path / command.removeprefix("cat ")).write_text(shown)
         else:
             script.append(command)
             expected += [part for line in shown.splitlines() for part in re.split(r"\.\.\.|…", line)]
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     run = subprocess.run(
         ["bash", "-e", "-c", "\n".join(script)],
-        cwd=folder,
+        cwd=tmp_path,
         env=os.environ | {"PATH": path},
         capture_output=True,
         text=True,

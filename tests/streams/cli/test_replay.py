@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from streams.replaying.state_file import load_state, save_state
 from tests.support.shared import shared
 
 RAW = ("--window", "1d", "--tau", "0", "--ell", "0", "--stats", "psi0")
@@ -130,6 +131,16 @@ def test_a_state_file_is_refused_if_the_vertices_would_be_renamed(cli, mail, mon
     assert (run.status, Path("state").read_bytes()) == (2, saved)
     assert f"cannot resume from state: {cause} has changed" in run.err
     assert cli(*replay, "--pseudonym-key-file", "key").status == 0
+
+
+def test_the_layout_of_a_state_file_is_fixed_and_another_is_refused(cli, mail, tmp_path):
+    cli("replay", mail, *RAW, "--state", tmp_path / "state")
+    saved = load_state(tmp_path / "state")
+    assert saved.keys() == {"monitor", "naming"}
+    assert saved["naming"] == {"--fold-domains": False, "--fold-subnets": [], "the pseudonym key": ""}
+    save_state(tmp_path / "state", {"offset": 0, "job": {}})  # as a worker's checkpoint
+    run = cli("replay", mail, "--state", tmp_path / "state")
+    assert (run.status, "`replay --state` did not save it" in run.err) == (2, True)
 
 
 @pytest.mark.parametrize(
