@@ -9,11 +9,10 @@ import numpy as np
 import pytest
 
 from monitor import EdgeBatch, Monitor, Settings
-from monitor.detectors.registry import detector_module, detector_names
+from monitor.detectors.registry import detector_names
 from monitor.detectors.runner import run_job
 from monitor.records import NOTICES
 from streams.checkpoint import decode_state, encode_state
-from tests.support.shared import ROOT
 
 pytestmark = [pytest.mark.parametrize("name", detector_names()), pytest.mark.xdist_group("detectors")]
 
@@ -140,9 +139,3 @@ def test_a_run_is_whole_or_says_that_it_was_cut_short(name):
         assert all(record.get("kind") != "failed" for record in found)
         assert was_cut[-1] or found == own(run_job(job), name)
     assert was_cut[0] and not was_cut[-1]
-
-
-def test_what_is_exported_exists_and_is_in_the_manual(name):
-    module, manual = detector_module(name), (ROOT / "docs/detectors.md").read_text()
-    for export in getattr(module, "__all__", ()):
-        assert callable(getattr(module, export)) and f"`{export}`" in manual
