@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,9 +71,9 @@ class Cells:
         return self.ends - self.starts
 
     def values(self) -> list[bytes]:
-        data = self.data.data
-        spans = zip(self.starts.tolist(), self.ends.tolist(), strict=True)
-        return [data[start:end].tobytes() for start, end in spans]
+        packed = self.packed()
+        data = packed.data.tobytes()
+        return [data[start:end] for start, end in pairwise(packed.offsets.tolist())]
 
     def texts(self) -> list[str]:
         return [value.decode(errors="surrogateescape") for value in self.values()]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Bytes, Ids
-from monitor.jit import kernel
+from monitor.jit import helper, kernel
 from monitor.texts import Texts
 from streams.readers.cells import LIST_MARK, Cells, encoded
 from streams.readers.options import NO_NAMES, ReadOptions
@@ -22,7 +22,7 @@ _DOUBTFUL = frozenset(
     (*map(str.lower, NO_NAMES), "na", "none", "nil", "<null>", "undefined", "unknown", "?")
 ) | {"#ref!", "#value!", "#name?", "#div/0!"}
 _WHOLE_FLOAT = re.compile(r"\d+\.0")  # pandas writes a column of ids so, if one of them is missing
-_LONG_WORD = 15
+_OUTLINES = 1 << 15
 
 _ODD, _AT, _UNLIKE_AN_ADDRESS, _UNLIKE_IPV4 = 1, 2, 4, 8
 _TRAITS = np.full(256, _ODD, np.uint8)
@@ -50,6 +50,15 @@ class _Found(NamedTuple):
 
     names: tuple[str, ...] = ()
     unfolded: tuple[str, ...] = ()  # if any folding is done
+    problem: Problem | None = None
+
+
+class _Dialect(NamedTuple):
+    """What a layout changes in the reading of a cell."""
+
+    doubles_quotes: bool = False
+    dash_is_unset: bool = False
+    is_literal: bool = True
 
 
 class NameReader:
@@ -59,10 +68,10 @@ class NameReader:
         self.keeps_secrets = self._disguise.keeps_secrets
         self._missing = frozenset(options.missing)
         self._doubts: dict[str, str] = {}  # one of each kind
-        self._may_be_missing = np.zeros((256, _LONG_WORD + 1), np.bool_)  # by first byte and length
-        for word in filter(None, map(encoded, self._missing | _DOUBTFUL | set(map(str.upper, _DOUBTFUL)))):
-            self._may_be_missing[word[0], min(len(word), _LONG_WORD)] = True
-        self._cache: dict[tuple[bytes, bool], _Found | Problem] = {}
+        self._may_be_missing = np.zeros(_OUTLINES, np.bool_)
+        for word in filter(None, map(encoded, self._missing | _DOUBTFUL)):
+            self._may_be_missing[_outline(word[0], word[-1], len(word))] = True
+        self._caches: dict[_Dialect, dict[bytes, _Found]] = {}
         self._cached_bytes = 0
 
     def assumptions(self) -> list[str]:
@@ -79,15 +88,11 @@ class NameReader:
         firsts = np.cumsum(is_final, dtype=np.int32) - 1
         problems: dict[int, Problem] = {}
         if len(names) < len(values):
-            others, is_literal = np.flatnonzero(~is_final), layout.is_literal
-            cells_found = []
-            for code, value in zip(others.tolist(), values.take(others).values(), strict=True):
-                if layout.separator:
-                    value = value.replace(b'""', b'"')
-                found = _Found() if layout.has_flows and value == b"-" else self._cached(value, is_literal)
-                if isinstance(found, Problem):
-                    problems[code], found = found, _Found()
-                cells_found.append(found)
+            others = np.flatnonzero(~is_final)
+            cells_found = self._cached(values.take(others).values(), layout)
+            problems = {
+                int(others[at]): found.problem for at, found in enumerate(cells_found) if found.problem
+            }
             counts[others] = sizes = np.array([len(found.names) for found in cells_found], np.int32)
             firsts[others] = len(names) + np.cumsum(sizes) - sizes
             rest = Texts.of([name for found in cells_found for name in found.names])
@@ -98,19 +103,34 @@ class NameReader:
 
     def names_of(self, value: bytes) -> tuple[str, ...] | Problem:
         """The vertices that one cell names, if any word may be a name."""
-        found = self._find(value, is_literal=True)
-        return found if isinstance(found, Problem) else found.names
+        found = self._find(value, _Dialect())
+        return found.problem or found.names
 
-    def _cached(self, value: bytes, is_literal: bool) -> _Found | Problem:
-        found = self._cache.get((value, is_literal))
-        if found is None:
+    def _cached(self, values: list[bytes], layout: Layout) -> list[_Found]:
+        dialect = _Dialect(bool(layout.separator), layout.has_flows, layout.is_literal)
+        if self._cached_bytes > _CACHED_BYTES:
+            self._caches, self._cached_bytes = {}, 0
+        cache = self._caches.setdefault(dialect, {})
+
+        def remembered(value: bytes) -> _Found:
             self._cached_bytes += len(value) + _BYTES_PER_ENTRY
-            if self._cached_bytes > _CACHED_BYTES:
-                self._cache, self._cached_bytes = {}, 0
-            found = self._cache[value, is_literal] = self._find(value, is_literal=is_literal)
-        return found
+            return cache.setdefault(value, self._find(value, dialect))
 
-    def _find(self, value: bytes, *, is_literal: bool) -> _Found | Problem:
+        return [cache.get(value) or remembered(value) for value in values]
+
+    def _find(self, value: bytes, dialect: _Dialect) -> _Found:
+        if dialect.dash_is_unset and value == b"-":
+            return _Found()
+        names = self._spelled(value.replace(b'""', b'"') if dialect.doubles_quotes else value)
+        if isinstance(names, Problem):
+            return _Found(problem=names)
+        if not dialect.is_literal:
+            names = [name for name in names if name not in self._missing]
+            for name in names:
+                self._note_doubt(name)
+        return _Found(tuple(map(self._disguise.of, names)), tuple(names) if self._disguise.folds else ())
+
+    def _spelled(self, value: bytes) -> list[str] | Problem:
         items = value.split(LIST_MARK)[1:] if value.startswith(LIST_MARK) else [value]
         longest, most = self._options.max_name_bytes, self._options.max_recipients
         if max(len(items), value.count(b"@") // 2) > most:  # a display name may repeat its address
@@ -128,11 +148,7 @@ class NameReader:
             return too_many_recipients(most)
         if any(len(name.encode()) > longest for name in names):
             return name_too_long(longest)
-        if not is_literal:
-            names = [name for name in names if name not in self._missing]
-            for name in names:
-                self._note_doubt(name)
-        return _Found(tuple(map(self._disguise.of, names)), tuple(names) if self._disguise.folds else ())
+        return names
 
     def _note_doubt(self, name: str) -> None:
         if self._missing and (word := name.lower()) in _DOUBTFUL:
@@ -140,6 +156,12 @@ class NameReader:
             self._doubts.setdefault(word, doubt)
         elif _WHOLE_FLOAT.fullmatch(name):
             self._doubts["1.0"] = "some names are numbers that end in .0, and 1.0 is not the vertex 1"
+
+
+@helper
+def _outline(first: int, last: int, length: int) -> int:
+    """A number that a word has in any letter case, and that few other words share."""
+    return (first & 31) << 10 | (last & 31) << 5 | length & 31
 
 
 @kernel
@@ -160,7 +182,7 @@ def _mark_final(
         is_final[row] = (
             (0 < end - start <= longest)
             & (first != SPACE)
-            & (not may_be_missing[first, end - start if end - start < _LONG_WORD else _LONG_WORD])
+            & (not may_be_missing[_outline(first, before, end - start)])
             & (before != SPACE)
             & (traits & _ODD == 0)
             & (traits & (_AT | _UNLIKE_AN_ADDRESS) != _AT | _UNLIKE_AN_ADDRESS)

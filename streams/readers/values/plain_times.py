@@ -11,6 +11,7 @@ UNREAD, INSTANT, WALL_CLOCK, NUMBER, EMPTY = range(5)
 
 _ZERO, _DOT, _DASH, _PLUS, _COLON, _T, _Z = b"0.-+:TZ"
 _ZEROS, _SIXES, _HIGH_NIBBLES = (np.uint64(byte * 0x0101010101010101) for byte in (_ZERO, 6, 0xF0))
+_NO_DATE = 1  # no day starts at this second
 _NO_DIGITS = -(10**6)
 _DAYS_IN_MONTH = np.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _DAYS_BEFORE_MONTH = np.cumsum(_DAYS_IN_MONTH) - _DAYS_IN_MONTH
@@ -20,12 +21,16 @@ _POWERS = 10 ** np.arange(10)
 
 @kernel
 def read_plain_times(data: Bytes, starts: Ids, ends: Ids, micros: Ints, kinds: Bytes) -> None:
+    month, day, midnight = np.uint64(0), np.uint64(0), _NO_DATE  # of the last date, which most rows repeat
     for row in range(len(starts)):
         start, end = int(starts[row]), int(ends[row])
         if start == end:
             kind, time = EMPTY, 0
         elif end - start >= 10 and byte_at(data, start + 4) == _DASH:
-            kind, time = _iso(data, start, end)
+            if (word_at(data, start, 8) != month) | (word_at(data, start + 8, 2) != day):
+                month, day = word_at(data, start, 8), word_at(data, start + 8, 2)
+                midnight = _date(data, start)
+            kind, time = _iso(data, start, end, midnight)
         else:
             kind, time = _unix(data, start, end)
         kinds[row] = kind
@@ -88,16 +93,23 @@ def _unix(data: Bytes, start: int, end: int) -> tuple[int, int]:
 
 
 @helper
-def _iso(data: Bytes, start: int, end: int) -> tuple[int, int]:
+def _date(data: Bytes, start: int) -> int:
+    """The Unix second at which the day starts."""
     year = _pair(data, start) * 100 + _pair(data, start + 2)
     month, day = _pair(data, start + 5), _pair(data, start + 8)
     if (year < 1) | (month < 1) | (month > 12) | (byte_at(data, start + 7) != _DASH):
-        return UNREAD, 0
+        return _NO_DATE
     is_leap = (year % 4 == 0) & ((year % 100 != 0) | (year % 400 == 0))
-    is_sound = (day >= 1) & (day <= _DAYS_IN_MONTH[month] + (is_leap & (month == 2)))
+    if (day < 1) | (day > _DAYS_IN_MONTH[month] + (is_leap & (month == 2))):
+        return _NO_DATE
     past = year - 1
     days = past * 365 + past // 4 - past // 100 + past // 400 - _DAYS_BEFORE_1970
-    seconds = (days + _DAYS_BEFORE_MONTH[month] + (is_leap & (month > 2)) + day - 1) * 86_400
+    return int(days + _DAYS_BEFORE_MONTH[month] + (is_leap & (month > 2)) + day - 1) * 86_400
+
+
+@helper
+def _iso(data: Bytes, start: int, end: int, midnight: int) -> tuple[int, int]:
+    seconds, is_sound = midnight, midnight != _NO_DATE
     kind, fraction, at = WALL_CLOCK, 0, start + 10
     if end - start >= 19:
         hour, minute, second = _pair(data, at + 1), _pair(data, at + 4), _pair(data, at + 7)

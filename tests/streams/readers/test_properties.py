@@ -104,6 +104,13 @@ def test_the_time_kernel_agrees_with_the_monitor(texts):
     assert (micros.tolist(), problems) == (list(map(parse_time, texts)), {})
 
 
+def test_a_date_is_not_taken_for_the_one_before():
+    days = ["2024-02-28", "2024-02-29", "2024-02-30", "2024-02-30", "2024-03-30", "2023-03-30", "2023-03-30"]
+    micros, problems = TimeReader(ReadOptions()).read(Cells.of([day.encode() for day in days]), PLAIN)
+    assert sorted(problems) == [2, 3]
+    assert all(micros[row] == parse_time(day) for row, day in enumerate(days) if row not in problems)
+
+
 @pytest.mark.parametrize("letter", "/:@ ")
 def test_the_neighbours_of_digits_are_no_digits(letter):
     texts = [f"{'1' * at}{letter}{'1' * (11 - at)}".encode() for at in range(1, 11)]
