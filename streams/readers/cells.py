@@ -11,7 +11,7 @@ import numpy as np
 from monitor.arrays import Bools, Bytes, Ids, Ints
 from monitor.jit import helper, kernel
 from monitor.texts import Texts
-from streams.readers.words import Words, byte_at, hash_of, mixed, padded, word_at, wrapping
+from streams.readers.words import Words, byte_at, fetch_ahead, hash_of, mixed, padded, word_at, wrapping
 
 # Stands before each item of a cell that holds a list. UTF-8 never uses this byte.
 LIST_MARK = b"\xff"
@@ -114,6 +114,7 @@ class _Seen(NamedTuple):
 def _pack(data: Bytes, starts: Ids, ends: Ids, packed: Bytes) -> None:
     filled = np.uint64(0)
     for row in range(len(starts)):
+        fetch_ahead(data, starts, row)
         for at in range(starts[row], ends[row]):
             packed[filled] = byte_at(data, at)
             filled += np.uint64(1)

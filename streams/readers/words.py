@@ -11,8 +11,8 @@ from llvmlite import ir
 from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
-from monitor.arrays import Bytes
-from monitor.jit import helper
+from monitor.arrays import Bytes, Ids
+from monitor.jit import helper, prefetch
 
 Words = NDArray[np.uint64]
 
@@ -20,6 +20,7 @@ PADDING = bytes(32)
 SPACE, LINE_FEED = b" \n"
 
 _LANES = 16
+_ROWS_AHEAD = 16
 _CACHED_BYTES = 1 << 18
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 _INLINED = {"_nrt": False, "forceinline": True}
@@ -65,6 +66,12 @@ def next_stop(data: Bytes, at: int, one: int, other: int) -> int:
         at += length
         if length < _LANES:
             return at
+
+
+@helper
+def fetch_ahead(data: Bytes, starts: Ids, row: int) -> None:
+    """For a loop over cells that lie far apart, each in another line of the cache."""
+    prefetch(data, starts[row + _ROWS_AHEAD if row + _ROWS_AHEAD < len(starts) else row])
 
 
 @helper

@@ -14,7 +14,7 @@ from streams.readers.results import Problem, name_too_long, too_many_recipients
 from streams.readers.rows import Layout
 from streams.readers.values.addresses import names_in
 from streams.readers.values.disguises import Disguise
-from streams.readers.words import SPACE, byte_at
+from streams.readers.words import SPACE, byte_at, fetch_ahead
 
 _CACHED_BYTES = 16 * 2**20
 _BYTES_PER_ENTRY = 60
@@ -170,6 +170,7 @@ def _mark_final(
 ) -> None:
     """Marks values that are certain to be one name as they stand, and to raise no doubt."""
     for row in range(len(starts)):
+        fetch_ahead(data, starts, row)
         start, end = starts[row], ends[row]
         traits, is_padded, before = 0, False, _DOT
         for at in range(start, end):

@@ -8,14 +8,13 @@ import numpy as np
 
 from monitor.arrays import Bools, Bytes, Floats, Ids
 from monitor.errors import InputError
-from monitor.jit import kernel, prefetch
+from monitor.jit import kernel
 from streams.readers.cells import Cells
 from streams.readers.options import ReadOptions
 from streams.readers.rows import Layout
-from streams.readers.words import byte_at
+from streams.readers.words import byte_at, fetch_ahead
 
 _DOT, _ZERO, _MINUS = b".0-"
-_ROWS_AHEAD = 16  # in a wide table, each cell of a column is in another cache line
 _EXACT_DIGITS = 15
 _MANY = 40
 _SPELLINGS = {
@@ -103,7 +102,7 @@ def _as_floats(cells: Cells) -> Floats:
 def _read_plain(data: Bytes, starts: Ids, ends: Ids, empty: float, numbers: Floats, has_point: Bools) -> None:
     """Reads a minus, digits and one point, where one division gives the nearest float. The rest get NaN."""
     for row in range(len(starts)):
-        prefetch(data, starts[min(row + _ROWS_AHEAD, len(starts) - 1)])
+        fetch_ahead(data, starts, row)
         start, end = starts[row], ends[row]
         is_negative = end - start > 1 and byte_at(data, start) == _MINUS
         start += np.int32(is_negative)
