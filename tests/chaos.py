@@ -154,6 +154,8 @@ def run(folder, faults, seed, report=print):
         site = stack.enter_context(closing(Site(broker.address, folder)))
         site.create_topics(PARTITIONS)
         source = site.create_source(SOURCE_PARTITIONS)
+        for stem in (site.prefix, f"{site.prefix}.ingest.{source}"):
+            site.create_hasty_state_topics(stem, PARTITIONS)
         feed, chaos = Feed(site, source, seed), Chaos(broker, site, source, seed)
         feeding = stack.enter_context(ThreadPoolExecutor(1)).submit(feed.run)
         stack.callback(feed.stopping.set)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
 from kafka.admin import OffsetSpec
+from kafka.consumer.fetcher import Fetcher
 from kafka.net.compat import KafkaNetClient
 
 from streams.errors import ServiceError
@@ -33,6 +34,12 @@ class _PatientClient(KafkaNetClient):  # type: ignore[misc]
         except errors.KafkaConnectionError:
             time.sleep(0.05)
             return False
+
+
+class _CompactedRecords(Fetcher.PartitionRecords):  # type: ignore[misc]
+    def _contains_abort_marker(self, batch: Any) -> bool:
+        """Compaction empties old markers but keeps each producer's last batch, on which the client fails."""
+        return bool(batch.records_count and super()._contains_abort_marker(batch))
 
 
 class Cluster:
@@ -86,6 +93,7 @@ class Cluster:
             fetch_max_wait_ms=100,
             metrics_enabled=False,
         )
+        consumer._fetcher.PartitionRecords = _CompactedRecords
         try:
             yield consumer
         finally:
@@ -158,7 +166,10 @@ def read_range(consumer: KafkaConsumer, partition: TopicPartition, start: int, e
         if position > start:
             start, deadline = position, time.monotonic() + _READ_PATIENCE_SECONDS
         elif time.monotonic() > deadline:
-            raise errors.KafkaTimeoutError(f"no progress in reading {partition.topic}")
+            is_held = consumer.end_offsets([partition])[partition] <= position
+            cause = "an open transaction holds it" if is_held else "the broker gives nothing"
+            place = f"{partition.topic}[{partition.partition}] at offset {position}"
+            raise errors.KafkaTimeoutError(f"no progress in reading {place}: {cause}")
         yield from (record for record in consumer.poll(50).get(partition, ()) if record.offset < end)
 
 

@@ -21,6 +21,7 @@ import mode
 from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
+from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from faust.transport.drivers import aiokafka as driver
 from kafka import TopicPartition
 
@@ -91,6 +92,7 @@ class Group:
         """Feeds the member until `stopping` is set, then has it release its partitions and leaves."""
         # The parser's own records have all that a Message needs. Copying each takes most of a fetch's time.
         PartitionRecords._consumer_record = lambda _self, _partition, record: record
+        PartitionRecords._contains_abort_marker = _is_abort_marker
         with self._engine:
             asyncio.run(self._run(stopping))
 
@@ -153,6 +155,12 @@ class Group:
 
     def _on_engine(self, work: Any, *arguments: Any) -> "asyncio.Future[Any]":
         return asyncio.wrap_future(self._engine.submit(work, *arguments))
+
+
+def _is_abort_marker(_records: Any, batch: Any) -> bool:
+    """aiokafka's own fails on a marker that compaction has emptied."""
+    record = next(batch, None)
+    return record is not None and ControlRecord.parse(record.key) == ABORT_MARKER
 
 
 class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]

@@ -5,12 +5,13 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from typing import NoReturn
 
 from kafka import errors
 
+from monitor.records import Record
 from streams.addresses import ListenOptions
 from streams.kafka.cluster import Cluster
 from streams.kafka.connection import UnreachableError, client_settings
@@ -18,6 +19,7 @@ from streams.kafka.group import Group
 from streams.kafka.jobs import Duty
 from streams.kafka.options import BrokerOptions, WorkerOptions, WriteOptions, seconds
 from streams.kafka.partition import Surroundings
+from streams.kafka.rejections import RejectionLog
 from streams.kafka.topics import create_public_topics
 from streams.kafka.watchdog import watch
 from streams.kafka.worker import Worker
@@ -44,6 +46,7 @@ class Service:
         self._stopping = threading.Event()
         self._worker: Worker | None = None
         self._starting = "starting"
+        self._rejections = RejectionLog()
         self.metrics = WorkerMetrics(Metrics())
 
     def run(
@@ -62,7 +65,7 @@ class Service:
         with listening(self._listen, routes | (page.routes() if page else {})) as address:
             if page:
                 page.announce(address)
-            say(f"metrics at http://{address}/metrics")
+            say(f"metrics: http://{address}/metrics")
             complaint = None
             while not self._stopping.is_set():
                 try:
@@ -83,9 +86,7 @@ class Service:
                     self._stopping.wait(_RETRY_SECONDS)
 
     def _work(self, cluster: Cluster, duty: Duty) -> None:
-        around = Surroundings(
-            cluster, duty, self._options, self._writing, self.metrics, self.metrics.monitor.count
-        )
+        around = Surroundings(cluster, duty, self._options, self._writing, self.metrics, self._on_published)
         worker = self._worker = Worker(around, self._stopping)
         done = threading.Event()
         watchdog = threading.Thread(target=watch, args=(worker, around, done, _abort), daemon=True)
@@ -100,6 +101,10 @@ class Service:
             watchdog.join(_RETRY_SECONDS)
         if worker.failure:
             raise worker.failure
+
+    def _on_published(self, records: Sequence[Record]) -> None:
+        self.metrics.monitor.count(records)
+        self._rejections.note(records)
 
     def _unready(self) -> str | None:
         worker = self._worker

@@ -13,12 +13,19 @@ import uuid
 from contextlib import closing
 
 from kafka import KafkaAdminClient, KafkaProducer
+from kafka.admin import ConfigResource
 from prometheus_client.parser import text_string_to_metric_families
 
 from streams.kafka import tailing
 from streams.kafka.cluster import Cluster
 from streams.kafka.options import BrokerOptions, WriteOptions
-from streams.kafka.topics import RESULT_TOPICS, TOPIC_OF_TYPE, create_public_topics
+from streams.kafka.topics import (
+    RESULT_TOPICS,
+    TOPIC_OF_TYPE,
+    StateTopics,
+    create_public_topics,
+    create_state_topics,
+)
 
 COMMAND = [sys.executable, "-c", "from streams.cli.main import main; main()"]
 PATIENCE = 180  # seconds; only a failing test waits this long, and a first worker may have to compile
@@ -135,6 +142,16 @@ class Site:
 
     def create_topics(self, partitions=1):
         create_public_topics(self.cluster, WriteOptions(partitions=partitions))
+
+    def create_hasty_state_topics(self, stem, partitions, milliseconds=3000):
+        """Compacted within seconds, as a worker's own are only after hours."""
+        topics = StateTopics.named(stem)
+        create_state_topics(self.cluster, topics, partitions, WriteOptions())
+        hasty = dict.fromkeys(("segment.ms", "delete.retention.ms"), str(milliseconds))
+        hasty["min.cleanable.dirty.ratio"] = "0"
+        with self.admin() as admin:
+            admin.alter_configs([ConfigResource("topic", name, dict(hasty)) for name in topics])
+        return topics
 
     def create_source(self, partitions):
         topic = f"{self.prefix}-source"

@@ -109,6 +109,17 @@ def test_an_idle_source_partition_stalls_nothing(site):
     assert [record["source"] for record in site.read("rejected")] == [f"{source}[0] offset {len(events)}"]
 
 
+def test_a_release_ends_the_wait_for_a_source_partition(site):
+    source = site.create_source(2)
+    site.produce(hours_of_events(range(4)), source, partition=0)
+    site.start("ingest", source, "--idle-after", "1h")
+    worker = site.start("run", *FLAGS)
+    worker.wait_for("held_events", 160)
+    site.call("send", "--release")
+    worker.wait_for("records_total", 3, type="window")
+    assert [record["events"] for record in site.read("scores") if record["type"] == "window"] == [40, 40, 40]
+
+
 def test_graphs_move_with_their_state_and_their_metrics(site):
     graphs = {partition_of(graph, 2): graph for graph in ("north", "south", "east", "west")}.values()
     assert len(graphs) == 2
@@ -171,6 +182,7 @@ def test_aborted_input_is_not_consumed_and_bad_input_stops_nothing(site):
     reasons = ["malformed", "late", "future", "record_too_large", "name_too_long"]
     assert [record["reason"] for record in site.read("rejected")] == reasons
     assert all(worker.metric("rejected_total", reason=reason) == [1] for reason in reasons)
+    assert all(f"rejected 1 as {reason};" in worker.log() for reason in reasons)
     assert "turned \\u202e" in site.call("tail", "rejected", "--from-start", "--exit").stdout
     worker.until(lambda: worker.metric("consumer_lag_records") == [0], "no lag")
 

@@ -3,10 +3,8 @@
 from contextlib import ExitStack
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from kafka import TopicPartition, errors
-from kafka.admin import ConfigResource
 
 from monitor import InputError
 from streams.kafka.cluster import read_range
@@ -14,8 +12,6 @@ from streams.kafka.envelopes import Flush, seal
 from streams.kafka.group import Fetch
 from streams.kafka.options import WorkerOptions, WriteOptions
 from streams.kafka.partition import Partition, Surroundings
-from streams.kafka.store import Store
-from streams.kafka.topics import StateTopics, create_state_topics
 from tests.support.jobs import HeldDetectors, monitoring
 from tests.support.kafka import by_topic, eventually
 from tests.support.traffic import DETECTING, SETTINGS, hours_of_events, replayed
@@ -189,32 +185,3 @@ def test_a_run_that_is_skipped_or_lost_says_so_once(site, owners):
         ("failed", "12"),
         ("failed", "13"),
     ]
-
-
-def test_large_checkpoints_are_chunked_and_old_ones_are_compacted_away(site):
-    topics = StateTopics.named(site.prefix)
-    create_state_topics(site.cluster, topics, 1, WriteOptions())
-    with site.admin() as admin:
-        admin.alter_configs(
-            [
-                ConfigResource(
-                    "topic", topics.checkpoints, {"segment.ms": "100", "min.cleanable.dirty.ratio": "0"}
-                )
-            ]
-        )
-    noise = np.random.default_rng(0).integers(0, 256, 4_000_000, np.uint8)
-    partition = TopicPartition(topics.checkpoints, 0)
-    store = Store(site.cluster, topics, 0)
-    for _ in range(3):
-        store.save({"noise": noise})
-
-    def only_small_ones_remain():
-        store.save({"noise": noise[:10]})
-        with site.cluster.consumer() as consumer:
-            records = read_range(consumer, partition, 0, site.cluster.end_offsets([partition])[partition])
-            return sum(len(record.value or b"") for record in records) < 100_000
-
-    np.testing.assert_array_equal(next(store.checkpoints())["noise"], noise)
-    eventually(only_small_ones_remain, "compaction")
-    assert [len(state["noise"]) for state in store.checkpoints()] == [10, 10]
-    store.close()
