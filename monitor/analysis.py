@@ -100,7 +100,7 @@ class Analysis:
             window = Window(
                 **span.header("window"),
                 events=self.events,
-                vertices=self.live.graph.present_count,
+                vertices=len(self.live.present),
                 edges=self.live.graph.edge_count,
                 score=self.score,
                 threshold=self.decider.threshold,

@@ -48,7 +48,7 @@ def require_fit(graph: str, saved: State, settings: Settings) -> None:
         if meaning(before) != meaning(settings):
             raise InputError(
                 f"the saved state of graph {graph!r} was built with {_spelled(name, before)}, not "
-                f"{_spelled(name, settings)}; go back to that, or start afresh without the state"
+                f"{_spelled(name, settings)}"
             )
 
 

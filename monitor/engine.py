@@ -30,6 +30,8 @@ class Monitor:
     """
 
     def __init__(self, settings: Settings | None = None, *, dispatch: Dispatch = run_job) -> None:
+        if not isinstance(settings, Settings | None):
+            raise TypeError(f"a Monitor takes Settings(...), not {type(settings).__name__}")
         self.settings = settings or Settings()
         self.allowed: tuple[str, ...] = ()
         self._dispatch = dispatch
@@ -38,6 +40,8 @@ class Monitor:
 
     def update(self, batch: EdgeBatch) -> list[Record]:
         """Applies events. Returns early alerts, rejections, and the records of the windows that closed."""
+        if not isinstance(batch, EdgeBatch):
+            raise TypeError(f"update takes EdgeBatch(time=..., src=..., dst=...), not {type(batch).__name__}")
         found: list[tuple[int, Record | None]] = []
         for graph, rows, events in _by_graph(batch):
             if graph not in self._timelines and len(self._timelines) < self.settings.max_graphs:

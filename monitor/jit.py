@@ -1,6 +1,7 @@
 """How kernels are compiled and cached."""
 
 import inspect
+import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,7 +12,8 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -51,23 +53,34 @@ def _compiled(function: Function, **options: bool) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     with suppress(RuntimeError):  # no folder is writable, so every run compiles
-        dispatcher.enable_caching()
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
         # numba watches only the kernel's own file, and would keep stale code when a helper's file changes.
         # It compares this version before it unpickles types, which an upgrade may have moved.
-        dispatcher._cache._cache_file._version = (numba.__version__, _fingerprint(function.__module__))
-    return cast(Function, dispatcher)
+        self._cache_file._version = (numba.__version__, _fingerprint(function.__module__))
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first import its whole compiler, which takes most of a short run and is not needed."""
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 @cache
 def _fingerprint(module_name: str) -> bytes:
     """A digest of a module's source and of every module of the project that it draws on."""
     module = sys.modules[module_name]
-    homes = {
-        value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None) or ""
-        for value in vars(module).values()
+    source = inspect.getsource(module)
+    homes = set(re.findall(r"^from (\S+) import", source, re.MULTILINE)) | {
+        value.__name__ for value in vars(module).values() if inspect.ismodule(value)
     }
-    used = sorted(home for home in homes if home.startswith(("monitor.", "streams.")) and home != module_name)
-    return blake2b(inspect.getsource(module).encode() + b"".join(map(_fingerprint, used))).digest()
+    used = sorted(home for home in homes if home.startswith(("monitor.", "streams.")))
+    return blake2b(source.encode() + b"".join(map(_fingerprint, used))).digest()
 
 
 def prefetch(array: Any, row: int) -> None:
@@ -93,14 +106,4 @@ def _prefetch_row(_context: Any, array: Any, row: Any) -> Any:
 
 overload(prefetch, jit_options={"_nrt": False, "forceinline": True})(
     lambda array, row: lambda array, row: _prefetch_row(array, row)
-)
-
-
-def lowest_bit(word: int) -> int:
-    """The position of the lowest set bit."""
-    return (int(word) & -int(word)).bit_length() - 1
-
-
-overload(lowest_bit, jit_options={"_nrt": False, "forceinline": True})(
-    lambda word: lambda word: trailing_zeros(word)
 )

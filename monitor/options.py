@@ -50,7 +50,9 @@ class Options:
     def __post_init__(self) -> None:
         for name, hint in self.hints().items():
             with blaming(name):
-                object.__setattr__(self, name, _convert(getattr(self, name), hint))
+                object.__setattr__(
+                    self, name, _convert(getattr(self, name), hint, getattr(type(self), name, None))
+                )
         self.check()
 
     def check(self) -> None:
@@ -69,7 +71,7 @@ class Options:
         return cls(**values)
 
 
-def _convert(value: Any, hint: Any) -> Any:
+def _convert(value: Any, hint: Any, default: Any) -> Any:
     kind = get_args(hint)[0]
     if hasattr(value, "tolist"):  # a numpy number or array
         value = value.tolist()
@@ -80,7 +82,8 @@ def _convert(value: Any, hint: Any) -> Any:
         # Lax conversion would read the text "null" as None.
         converted = msgspec.convert(value, hint, strict=isinstance(value, str) and str in get_args(kind))
     except msgspec.ValidationError:
-        raise InputError(f"{value!r:.80} is not {_expected(hint)}") from None
+        example = f", such as {default!r}" if kind is str and default else ""
+        raise InputError(f"{value!r:.80} is not {_expected(hint)}{example}") from None
     if isinstance(converted, float) and not math.isfinite(converted):
         raise InputError(f"{value!r} is not a finite number")
     return converted

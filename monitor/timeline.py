@@ -72,7 +72,7 @@ class Timeline:
             event_time=self._clock,
             window_start=self._start,
             window_end=self._end,
-            vertices=analysis.live.graph.present_count,
+            vertices=len(analysis.live.present),
             edges=analysis.live.graph.edge_count,
             remembered_vertices=len(analysis.vertices),
             threshold=analysis.decider.threshold,
@@ -245,7 +245,8 @@ class Timeline:
         span = Span.between(self._graph, self._calendar.start(index), self._calendar.start(index + 1))
         message = (
             f"its window closed before it arrived; the open one starts at {format_time(self._start)}, "
-            f"{format_duration(self._start - int(batch.time[row]))} after it; raise --grace to wait longer"
+            f"{format_duration(self._start - int(batch.time[row]))} after it; "
+            "raise --grace to wait longer, unless this input has been seen before"
         )
         return self._outcomes.reject("late", message, span, batch, row)
 

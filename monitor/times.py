@@ -4,6 +4,7 @@ import math
 import re
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from fractions import Fraction
+from functools import lru_cache
 
 from monitor.errors import InputError
 
@@ -94,6 +95,7 @@ def to_datetime(micros: int) -> datetime:
     return EPOCH + timedelta(microseconds=micros)
 
 
+@lru_cache(maxsize=64)  # a window starts where the last one ended
 def format_time(micros: int) -> str:
     """RFC 3339 in UTC, with a fraction only where there is one."""
     return to_datetime(micros).isoformat().removesuffix("+00:00") + "Z"

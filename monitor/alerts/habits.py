@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats, Ids, Ints, Singles, spans
-from monitor.graph.rows import Rows, mark_ends, padded_starts, renumbered
+from monitor.graph.rows import Rows, first_at_least, mark_ends, padded_starts, renumbered
 from monitor.graph.snapshot import Snapshot
-from monitor.jit import kernel
+from monitor.jit import helper, kernel
 from monitor.state import State
 
 _AGE, _IDLE = 0, 1
@@ -86,21 +86,27 @@ def _merge(
 ) -> int:
     used = 0
     for vertex in range(len(starts) - 1):
-        entry, edge = old.starts[vertex], starts[vertex]
-        while entry < old.starts[vertex + 1] or edge < starts[vertex + 1]:
-            has_edge = edge < starts[vertex + 1]
-            if entry < old.starts[vertex + 1] and (not has_edge or old.targets[entry] <= targets[edge]):
-                target, usual = old.targets[entry], np.float64(old.usual[entry]) * (1 - share)
-                age, idle = old.windows[entry, _AGE] + 1, old.windows[entry, _IDLE] + 1
-                entry += 1
-            else:
-                target, usual, age, idle = targets[edge], np.float64(0), 1, 0
-            if has_edge and targets[edge] == target:
-                usual, idle = usual + share * weights[edge], 0
-                edge += 1
-            new.targets[used], new.usual[used] = target, usual
-            new.windows[used, _AGE], new.windows[used, _IDLE] = age - (age > _OLDEST), idle
-            if idle < horizon:
-                used += 1
+        entry, end = old.starts[vertex], old.starts[vertex + 1]
+        for edge in range(starts[vertex], starts[vertex + 1]):
+            at = first_at_least(old.targets, entry, end, targets[edge])
+            used = _fade(old, entry, at, share, horizon, new, used)
+            usual, age, entry = 0.0, 0, at
+            if at < end and old.targets[at] == targets[edge]:
+                usual, age, entry = float(np.float64(old.usual[at])), int(old.windows[at, _AGE]), at + 1
+            new.targets[used], new.usual[used] = targets[edge], usual * (1 - share) + share * weights[edge]
+            new.windows[used, _AGE], new.windows[used, _IDLE] = min(age + 1, _OLDEST), 0
+            used += 1
+        used = _fade(old, entry, end, share, horizon, new, used)
         new.starts[vertex + 1] = used
+    return used
+
+
+@helper
+def _fade(old: _Edges, first: int, end: int, share: float, horizon: int, new: _Edges, used: int) -> int:
+    """Carries over edges that the window lacks, but for those that now pass the horizon."""
+    for entry in range(np.uint64(first), np.uint64(end)):
+        at, idle = np.uint64(used), int(old.windows[entry, _IDLE]) + 1
+        new.targets[at], new.usual[at] = old.targets[entry], np.float64(old.usual[entry]) * (1 - share)
+        new.windows[at, _AGE], new.windows[at, _IDLE] = min(int(old.windows[entry, _AGE]) + 1, _OLDEST), idle
+        used += idle < horizon
     return used

@@ -16,6 +16,7 @@ from monitor.state import State
 LEAST_SCORES = 50  # for a fit
 _MOST_SCORES = 20_000
 _TAIL_SHARE, _LEAST_TAIL, _MOST_TAIL = 0.1, 10, 300
+_LEAST_PROBABILITY = 1e-9  # no history is long enough to vouch for less
 _CENSORED_SHARE = 0.05
 # Shape over scale, in units of the median excess. The first is all but exponential; none is bounded.
 _SLOPES = np.geomspace(1e-3, 30, 60)[:, None]
@@ -58,7 +59,8 @@ class ScoreTail:
         ):
             self._scores = np.append(self._scores[:-1], max(score, self._scores[-1]))
             return
-        self._times, self._scores = np.append(self._times, time), np.append(self._scores, score)
+        self._times = np.concatenate((self._times, (time,)))
+        self._scores = np.concatenate((self._scores, (score,)))
         self._unfitted += 1
         if 50 * (self._unfitted - 1) >= len(self._scores):
             self._times, self._scores = self._times[-_MOST_SCORES:], self._scores[-_MOST_SCORES:]
@@ -73,7 +75,8 @@ class ScoreTail:
             share = (1 + as_high) / (1 + len(self._scores))
             # A few windows cannot show how rare a record is; Cantelli's bound for a standard score can.
             return _rounded(share if as_high else min(share, 1 / (1 + max(score, 0) ** 2)))
-        return _rounded(fit.share * math.exp(-math.log1p(fit.slope * (score - fit.start)) / fit.shape))
+        fitted = fit.share * math.exp(-math.log1p(fit.slope * (score - fit.start)) / fit.shape)
+        return _rounded(max(fitted, _LEAST_PROBABILITY))
 
     def threshold(self, interval: float) -> float | None:
         """The score that is passed once in `interval` microseconds; None while there are too few scores."""

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats, Ids, Ints
-from monitor.graph.rows import Rows, mark_ends, padded_starts, renumbered
+from monitor.graph.rows import Rows, first_at_least, mark_ends, padded_starts, renumbered
 from monitor.graph.snapshot import Snapshot
-from monitor.jit import kernel
+from monitor.jit import helper, kernel
 from monitor.state import State
 
 Masks: TypeAlias = NDArray[np.uint32]
@@ -73,32 +73,44 @@ class EdgeHistory:
 
 @kernel
 def _merge(old: Layers, starts: Ints, targets: Ids, weights: Floats, new: Layers) -> int:
-    weighted = len(new.weights) > 0
-    word, bit = new.newest // WORD_BITS, 1 << new.newest % WORD_BITS
     used = 0
     for vertex in range(len(starts) - 1):
-        entry, edge = old.starts[vertex], starts[vertex]
-        while entry < old.starts[vertex + 1] or edge < starts[vertex + 1]:
-            has_edge = edge < starts[vertex + 1]
-            if entry < old.starts[vertex + 1] and (not has_edge or old.targets[entry] <= targets[edge]):
-                target, weight = old.targets[entry], old.weights[entry] if weighted else 1.0
-                for column in range(old.masks.shape[1]):
-                    new.masks[used, column] = old.masks[entry, column]
-                entry += 1
-            else:
-                target, weight = targets[edge], weights[edge]
-                for column in range(old.masks.shape[1]):
-                    new.masks[used, column] = 0
-            new.masks[used, word] &= 0xFFFFFFFF ^ bit
-            if has_edge and targets[edge] == target and weights[edge] == weight:
-                new.masks[used, word] |= bit
-                edge += 1
-            new.targets[used] = target
-            if weighted:
-                new.weights[used] = weight
-            for column in range(old.masks.shape[1]):
-                if new.masks[used, column]:
-                    used += 1
-                    break
+        entry, end = old.starts[vertex], old.starts[vertex + 1]
+        for edge in range(starts[vertex], starts[vertex + 1]):
+            at = first_at_least(old.targets, entry, end, targets[edge])
+            while at < end and old.targets[at] == targets[edge] and weight_of(old, at) != weights[edge]:
+                at += 1
+            used = _carry(old, entry, at, new, used)
+            is_known = at < end and old.targets[at] == targets[edge]
+            new.targets[used] = targets[edge]
+            if len(new.weights):
+                new.weights[used] = weights[edge]
+            for column in range(new.masks.shape[1]):
+                new.masks[used, column] = old.masks[at, column] if is_known else 0
+            new.masks[used, new.newest // WORD_BITS] |= 1 << new.newest % WORD_BITS
+            entry, used = at + is_known, used + 1
+        used = _carry(old, entry, end, new, used)
         new.starts[vertex + 1] = used
+    return used
+
+
+@helper
+def weight_of(layers: Layers, entry: int) -> float:
+    return float(layers.weights[entry]) if len(layers.weights) else 1.0
+
+
+@helper
+def _carry(old: Layers, first: int, end: int, new: Layers, used: int) -> int:
+    """Copies entries that the new window lacks, but for those that only the oldest one had."""
+    word, others = new.newest // WORD_BITS, 0xFFFFFFFF ^ 1 << new.newest % WORD_BITS
+    for entry in range(np.uint64(first), np.uint64(end)):
+        at, windows = np.uint64(used), 0
+        new.targets[at] = old.targets[entry]
+        if len(new.weights):
+            new.weights[at] = old.weights[entry]
+        for column in range(new.masks.shape[1]):
+            mask = int(old.masks[entry, column]) & (others if column == word else 0xFFFFFFFF)
+            new.masks[at, column] = mask
+            windows |= mask
+        used += windows != 0
     return used

@@ -47,11 +47,6 @@ class LiveGraph:
     def edge_count(self) -> int:
         return int(self.adjacency.counts[EDGES])
 
-    @property
-    def present_count(self) -> int:
-        """How many vertices have an edge."""
-        return int(np.count_nonzero(self.has_edges()))
-
     def has_edges(self) -> Bools:
         """By vertex."""
         present: Bools = self.adjacency.tables[: self.vertex_count, DEGREE] > 0

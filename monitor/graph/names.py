@@ -2,15 +2,17 @@
 
 import secrets
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from monitor.arrays import Bytes, Ids, Ints, with_room
-from monitor.jit import kernel, prefetch
+from monitor.jit import helper, kernel, prefetch
 from monitor.texts import Texts
 
 NO_ROOM = -1  # the id of a name that came after the limit was reached
 
+_UNSEEN = -2
 _MULTIPLIER = 0x2545F4914F6CDD1D
 _HASH_MASK = (1 << 62) - 1
 _ID_BITS = 31
@@ -32,6 +34,8 @@ class VertexNames:
         self._limit = limit
         self._table = _Table(np.zeros(256, np.uint8), np.zeros(33, np.int64), np.zeros(64, np.int64))
         self._count = 0
+        # Codes repeat, also in the next windows of a batch, so their ids are kept while its names exist.
+        self._latest: WeakKeyDictionary[Texts, Ids] = WeakKeyDictionary()
         if names is not None:
             self._make_room(len(names), len(names.data))
             self._add(names, np.arange(len(names), dtype=np.int32), len(names))
@@ -46,14 +50,15 @@ class VertexNames:
 
     def ids(self, names: Texts, codes: Ids) -> Ids:
         """The id of each `names[code]`; new names get the next ones."""
-        if len(names) > _NAMES_PER_CODE * len(codes):
-            return self._add(names, codes, self._limit)
-        # Codes tend to repeat, so each distinct one is looked up once.
-        rank = np.zeros(len(names), np.int32)
-        distinct = np.empty(len(codes), np.int32)
-        count = _list_distinct(codes, rank, distinct)
-        rank[distinct[:count]] = self._add(names, distinct[:count], self._limit)
-        return rank.take(codes)
+        if (id_of := self._latest.get(names)) is None:
+            if len(names) > _NAMES_PER_CODE * len(codes):
+                return self._add(names, codes, self._limit)
+            self._latest.clear()
+            id_of = self._latest[names] = np.full(len(names), _UNSEEN, np.int32)
+        unseen = np.empty(len(codes), np.int32)
+        unseen = unseen[: _list_unseen(codes, id_of, unseen)]
+        id_of[unseen] = self._add(names, unseen, self._limit)
+        return id_of.take(codes)
 
     def _add(self, names: Texts, codes: Ids, limit: int) -> Ids:
         hashes = np.empty(len(codes), np.int32)
@@ -80,13 +85,23 @@ class VertexNames:
         )
 
 
+@helper
+def sorts_before(data: Bytes, offsets: Ints, one: int, other: int) -> bool:
+    """Compares two of some `Texts`. UTF-8 is in the order of its code points, as Python's strings are."""
+    length, other_length = offsets[one + 1] - offsets[one], offsets[other + 1] - offsets[other]
+    for at in range(min(length, other_length)):
+        if data[offsets[one] + at] != data[offsets[other] + at]:
+            return bool(data[offsets[one] + at] < data[offsets[other] + at])
+    return bool(length < other_length)
+
+
 @kernel
-def _list_distinct(codes: Ids, seen: Ids, distinct: Ids) -> int:
+def _list_unseen(codes: Ids, id_of: Ids, unseen: Ids) -> int:
     count = 0
     for row in range(len(codes)):
-        distinct[count] = codes[row]
-        count += 1 - seen[codes[row]]
-        seen[codes[row]] = 1
+        unseen[count] = codes[row]
+        count += int(id_of[codes[row]] == _UNSEEN)
+        id_of[codes[row]] = max(id_of[codes[row]], NO_ROOM)
     return count
 
 

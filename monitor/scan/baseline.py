@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitor.arrays import Bools, Floats, Ids
+from monitor.arrays import Floats, Ids
 from monitor.jit import helper, kernel
-from monitor.state import State
+from monitor.scan.ledger import Ledger
 
 
 @helper
@@ -36,46 +34,30 @@ def baseline_of(values: Sequence[float] | Floats) -> tuple[float, float]:
     return mean_and_sd(pivot, total, squares, len(values))
 
 
-class VertexHistory:
+class VertexHistory(Ledger):
     """Each vertex's values in the last `tau` windows. Zeros are left out, so idle vertices cost nothing."""
 
     def __init__(self, tau: int, *, whole_numbers: bool) -> None:
+        super().__init__(np.int32 if whole_numbers else np.float64)
         self._tau = tau
-        self._lengths: list[int] = []  # of each window's run in the two arrays, oldest first
-        self._vertices = np.zeros(0, np.int32)
-        self._values: NDArray[Any] = np.zeros(0, np.int32 if whole_numbers else np.float64)
 
     @property
     def is_full(self) -> bool:
-        return len(self._lengths) == self._tau
+        return len(self.rows) == self._tau
 
     def push(self, values: Floats) -> None:
         if not self._tau:
             return
-        dropped = self._lengths.pop(0) if self.is_full else 0
+        window = next(reversed(self.rows), 0) + 1
+        self.drop_before(window + 1 - self._tau)
         active = (values > 0).nonzero()[0]
-        self._lengths.append(len(active))
-        self._vertices = np.concatenate((self._vertices[dropped:], active.astype(np.int32)))
-        self._values = np.concatenate((self._values[dropped:], values[active].astype(self._values.dtype)))
+        self.append(window, active, values.take(active))
 
     def baselines(self, vertex_count: int) -> Floats:
         """The mean and the sd of each vertex, as two rows."""
-        result = np.empty((2, vertex_count))
-        _summarise(self._vertices, self._values, self._tau, np.zeros((vertex_count, 4)), result)
+        held, result = self.held, np.empty((2, vertex_count))
+        _summarise(self.vertices[held], self.values[held], self._tau, np.zeros((vertex_count, 4)), result)
         return result
-
-    def mark_in_use(self, in_use: Bools) -> None:
-        in_use[self._vertices] = True
-
-    def renumber(self, new_id: Ids) -> None:
-        self._vertices = new_id[self._vertices]
-
-    def state(self) -> State:
-        return {"lengths": list(self._lengths), "vertices": self._vertices, "values": self._values}
-
-    def restore(self, state: State) -> None:
-        self._lengths = list(state["lengths"])
-        self._vertices, self._values = state["vertices"].copy(), state["values"].copy()
 
 
 _PIVOT, _TOTAL, _SQUARES, _COUNT = range(4)
@@ -84,16 +66,14 @@ _PIVOT, _TOTAL, _SQUARES, _COUNT = range(4)
 @kernel
 def _summarise(vertices: Ids, values: Floats | Ids, tau: int, sums: Floats, result: Floats) -> None:
     for entry in range(len(vertices)):
-        vertex, value, pivot = vertices[entry], float(values[entry]), sums[vertices[entry], _PIVOT]
-        sums[vertex, _PIVOT] = pivot = pivot if pivot else value  # no stored value is 0
+        vertex, value = np.uint32(vertices[entry]), float(values[entry])
+        pivot = sums[vertex, _PIVOT]
+        sums[vertex, _PIVOT] = pivot = pivot + value * (pivot == 0)  # the first, as no stored value is 0
         distance = value - pivot
         sums[vertex, _TOTAL] += distance
         sums[vertex, _SQUARES] += distance * distance
         sums[vertex, _COUNT] += 1
-    for vertex in range(len(sums)):
-        if sums[vertex, _COUNT] == 0:
-            result[0, vertex], result[1, vertex] = 0.0, 1.0
-            continue
-        pivot, zeros = sums[vertex, _PIVOT], tau - sums[vertex, _COUNT]
-        total, squares = sums[vertex, _TOTAL] - zeros * pivot, sums[vertex, _SQUARES] + zeros * pivot * pivot
-        result[0, vertex], result[1, vertex] = mean_and_sd(pivot, total, squares, tau)
+    for row in range(len(sums)):
+        pivot, zeros = sums[row, _PIVOT], tau - sums[row, _COUNT]
+        total, squares = sums[row, _TOTAL] - zeros * pivot, sums[row, _SQUARES] + zeros * pivot * pivot
+        result[0, row], result[1, row] = mean_and_sd(pivot, total, squares, tau)

@@ -1,6 +1,7 @@
 """The live graph together with the locality statistics that are kept current on it."""
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -22,6 +23,7 @@ class LiveStatistics:
             directed=self._rules.directed, weighted=settings.weighted, extra_columns=PAYLOAD_COLUMNS * sliding
         )
         self._expiry = Expiry(self._lifetime or 0, weighted=settings.weighted)
+        self._present: Ints | None = None
         self._column_of = {locality: column for column, locality in enumerate(sorted(set(localities)))}
         columns = len(self._column_of)
         self._tallies = Tallies(
@@ -32,18 +34,25 @@ class LiveStatistics:
             common=np.zeros((0, 2), np.int64),
         )
 
+    @property
+    def present(self) -> Ints:
+        """The vertices that have an edge. Every statistic of the others is 0."""
+        if self._present is None:
+            self._present = self.graph.has_edges().nonzero()[0]
+        return self._present
+
     def values(self, locality: Locality) -> Floats:
         """The statistic now, by vertex."""
-        values = np.empty(self.graph.vertex_count)
-        read_values(self._tallies.values, self._column_of[locality], values)
+        values = np.zeros(self.graph.vertex_count)
+        read_values(self._tallies.values, self._column_of[locality], self.present, values)
         return values
 
     def set_limits(self, limits: Sequence[tuple[Locality, Floats]]) -> None:
         """Makes `apply` pause when a value rises above its limit. The last limit serves later vertices."""
-        table = np.full((len(self._column_of), len(limits[0][1]) if limits else 1), np.inf)
-        for locality, column in limits:
-            target = table[self._column_of[locality]]
-            np.minimum(target, column, out=target)
+        table = np.empty((len(self._column_of), len(limits[0][1]) if limits else 1))
+        for locality, column in self._column_of.items():
+            own = [values for limited, values in limits if limited == locality]
+            table[column] = reduce(np.minimum, own) if own else np.inf
         self._tallies = self._tallies._replace(limits=table)
 
     def apply(self, events: Events, vertex_count: int) -> Iterator[tuple[int, list[Locality]]]:
@@ -56,6 +65,7 @@ class LiveStatistics:
             row = apply_events(
                 self.graph.adjacency, self._tallies, self._expiry.journal, self._rules, events, row
             )
+            self._present = None
             if tripped := self._tallies.tripped[0]:
                 self._tallies.tripped[0] = 0
                 yield row - 1, [locality for locality, at in self._column_of.items() if tripped >> at & 1]
@@ -64,6 +74,7 @@ class LiveStatistics:
 
     def close_window(self) -> None:
         """Removes the edges whose lifetime ends with the window."""
+        self._present = None
         if self._lifetime == 1:
             self.graph.clear()
             self._tallies.values[: self.graph.vertex_count] = 0
@@ -76,7 +87,7 @@ class LiveStatistics:
                     self.graph.repack()
 
     def mark_in_use(self, in_use: Bools) -> None:
-        in_use |= self.graph.has_edges()
+        in_use[self.present] = True
         self._expiry.mark_in_use(in_use)
 
     def renumber(self, new_id: Ids) -> None:
@@ -102,5 +113,6 @@ class LiveStatistics:
             self._adopt(with_room(self._tallies.values, vertex_count))
 
     def _adopt(self, values: Ints) -> None:
+        self._present = None
         # Only the part of the scratch that an intersection reaches ever takes memory.
         self._tallies = self._tallies._replace(values=values, common=np.empty((len(values), 2), np.int64))

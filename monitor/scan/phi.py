@@ -11,7 +11,7 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ids, Ints
 from monitor.bits import lowest_bit
 from monitor.graph.adjacency import IN, OUT
-from monitor.graph.history import WORD_BITS, Layers, Masks
+from monitor.graph.history import WORD_BITS, Layers, Masks, weight_of
 from monitor.graph.rows import Rows, first_at_least
 from monitor.jit import core_count, helper, kernel, parallel_kernel, parallel_range
 from monitor.scan.baseline import baseline_of
@@ -57,7 +57,7 @@ def scan_history(neighbours: Rows, history: Layers, k: int, reach: int, budget: 
     else:
         arguments: list[Any] = [*neighbours, *history, *task[2:], *scratch]
         _scan_all_lanes(*arguments)
-    return task.result if scratch.steps.sum() <= budget else None
+    return task.result if sum(scratch.steps.tolist()) <= budget else None
 
 
 @kernel
@@ -174,7 +174,7 @@ def _add_lasting_edges(task: _Task, vertex: int, totals: Floats) -> None:
 
 @helper
 def _add_entry(history: Layers, entry: int, totals: Floats) -> None:
-    weight = history.weights[entry] if len(history.weights) else 1.0
+    weight = weight_of(history, entry)
     for column in range(history.masks.shape[1]):
         word = int(history.masks[entry, column]) + 0
         while word:

@@ -42,8 +42,9 @@ class Change(NamedTuple):
 
 
 @kernel
-def read_values(values: Ints, column: int, result: Floats) -> None:
-    for vertex in range(len(result)):
+def read_values(values: Ints, column: int, vertices: Ints, result: Floats) -> None:
+    for at in range(len(vertices)):
+        vertex = vertices[at]
         result[vertex] = to_float((values[vertex, column, 0], values[vertex, column, 1]))
 
 

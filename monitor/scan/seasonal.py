@@ -15,7 +15,8 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ids, Ints, sorted_distinct
 from monitor.graph.adjacency import EITHER, IN, OUT
 from monitor.graph.amounts import LOW_UNIT
-from monitor.scan.layers import Maxima
+from monitor.jit import helper, kernel
+from monitor.scan.maxima import Maxima, Ranked
 from monitor.scan.psi import Locality
 from monitor.scan.scorer import Closing, Scorer
 from monitor.scan.standing import Scale, Scene, Standing, with_newcomers
@@ -49,15 +50,18 @@ class Seasonal(Scorer):
         self.localities = {stat: _locality(stat, settings) for stat in self.stats}
         self._is_weighted = np.array([locality.weighted for locality in self.localities.values()])
         self.memory = self._seasons * self._rhythm.windows
+        self._nobody = Ranked(np.zeros(0, np.int64), np.zeros((1, 1, len(self.stats)), np.float32))
         self.relearn()
 
     def relearn(self) -> None:
         self._levels = Maxima(len(self.stats))  # by slot
         self._bursts = Maxima(len(self.stats))  # by season: how far a vertex went above its usual level
-        self._excited = Maxima(0)  # by slot: the vertices that went more than their spread above it
+        self._excited = Maxima(
+            len(self.stats)
+        )  # by slot: the z of those that went more than their spread above it
         self._windows = np.zeros((0, 2 + len(self.stats)))  # slot, median edge weight, largest z's
         self._outlook: _Outlook | None = None
-        self._habits: tuple[tuple[int, int], Ints, Floats] | None = None
+        self._habits: tuple[tuple[int, int], Ranked] | None = None
 
     def limits(self, stat: str, threshold: float, scene: Scene) -> Floats | None:
         baselines, scale = self._expectation(stat, scene, len(scene.names) + 1)
@@ -107,32 +111,32 @@ class Seasonal(Scorer):
     def _learn(self, scene: Scene, values: list[Floats], standings: list[Standing]) -> None:
         slot = self._rhythm.slot(scene.index, scene.start)
         season, oldest = slot // self._rhythm.slots, self._oldest_slot(slot)
-        active = scene.live.graph.has_edges().nonzero()[0]
-        reached = np.stack([column[active] for column in values], axis=1)
-        self._levels.note(slot, active, reached)
+        active = scene.live.present
+        reached = _gather(values, active)
         self._levels.drop_before(oldest)
-        usual = np.stack([standing.expected[active] for standing in standings], axis=1) if standings else 0
-        excess = (reached - usual).clip(0)
-        is_burst = excess.any(axis=1)
-        self._bursts.note(season, active[is_burst], excess[is_burst])
+        self._levels.note(slot, active, reached.T)
+        usual = _gather([standing.expected for standing in standings], active) if standings else 0
+        excess = np.maximum(reached - usual, 0)
+        bursting = np.flatnonzero(excess.any(axis=0))
         self._bursts.drop_before(season - self._seasons)
+        self._bursts.note(season, active[bursting], excess.take(bursting, axis=1).T)
         largest = (
             self._largest_fresh_z(slot, active, standings) if standings else [math.nan] * len(self.stats)
         )
         if scene.index % math.ceil(self._rhythm.windows / _MOST_SAMPLES) == 0:
-            weights = scene.snapshot.weights if self._is_weighted.any() else ()
-            row = [slot, _median(np.asarray(weights)), *largest]
+            weights = scene.snapshot.weights if self._is_weighted.any() else np.zeros(0)
+            row = [slot, *_medians(weights[:, None]), *largest]
             self._windows = np.vstack([self._windows[self._windows[:, 0].searchsorted(oldest) :], row])
 
     def _largest_fresh_z(self, slot: int, active: Ints, standings: list[Standing]) -> list[float]:
         """Leaves out whoever was excited in the last hours, or a lasting attack would become typical."""
-        z = np.stack([standing.z[active] for standing in standings])
+        z = _gather([standing.z for standing in standings], active)
         self._excited.drop_before(slot - math.ceil(self._rhythm.slots / 8))
         was_excited = np.zeros(len(standings[0].z), np.bool_)
         self._excited.mark_in_use(was_excited)
-        excited = active[(z > 1).any(axis=0)]
-        self._excited.note(slot, excited, np.zeros((len(excited), 0)))
-        return list(z[:, ~was_excited[active]].max(axis=1, initial=0))
+        excited = (z.max(axis=0) > 1).nonzero()[0]
+        self._excited.note(slot, active[excited], z.take(excited, axis=1).T.clip(0))
+        return list(z.compress(~was_excited[active], axis=1).max(axis=1, initial=0))
 
     def _oldest_slot(self, slot: int) -> int:
         return slot - self._seasons * self._rhythm.slots - 1
@@ -155,41 +159,50 @@ class Seasonal(Scorer):
         weeks = elapsed // 7 * self._rhythm.is_daily
         rank = max(min(LEAST_RANK, math.ceil(seasons / 2)), math.ceil(seasons / 4), 1)
         first, last = self._windows[:, 0].searchsorted([self._oldest_slot(slot), slot])
-        edge_weight, *largest = map(_median, self._windows[first:last, 1:].T)
-        units = np.where(self._is_weighted, max(np.nan_to_num(edge_weight, nan=1), LOW_UNIT), 1)
+        typical = _medians(self._windows[first:last, 1:])
+        edge_weight = 1.0 if math.isnan(typical[0]) else max(typical[0], LOW_UNIT)
+        units = np.where(self._is_weighted, edge_weight, 1.0)
 
-        vertices, level, median = self._usual_levels(slot, rank, seasons, weeks)
-        bursty, bursts = self._habitual_bursts(slot // self._rhythm.slots, rank)
-        baselines = np.zeros((len(self.stats), 2, vertex_count))
-        baselines[:, 1] = units[:, None]
-        baselines[:, 0, vertices] = level.T
-        baselines[:, 1, vertices] = (level - median + np.sqrt(level * units) + units).T
-        baselines[:, 1, bursty] += bursts.T
-        return _Outlook(
-            slot, seasons, seasons >= SCORES_AFTER and elapsed >= 7, baselines, units, np.fmax(largest, 1)
-        )
-
-    def _usual_levels(self, slot: int, rank: int, seasons: int, weeks: int) -> tuple[Ints, Floats, Floats]:
-        """The vertices that have any, their usual levels in this slot, and their medians."""
         same_slots = [slot - age * self._rhythm.slots for age in range(1, self._seasons + 1)]
-        middle = max(rank, math.ceil(seasons / 2))
-        regulars, daily = self._levels.largest(same_slots, self._rhythm.shifts, (rank, middle))
-        if not weeks:
-            return regulars, daily[0], daily[1]
+        shifts, middle = self._rhythm.shifts, max(rank, math.ceil(seasons / 2))
+        daily = self._levels.largest(same_slots, shifts, (rank, middle))
         # In the second week the first alone must do, or every weekly job would alert.
-        others, (weekly,) = self._levels.largest(same_slots[6::7], self._rhythm.shifts, [min(weeks, 2)])
-        vertices = sorted_distinct(np.concatenate([regulars, others]))
-        both = np.zeros((2, len(vertices), len(self.stats)))
-        both[:, vertices.searchsorted(regulars)] = daily
-        rows = vertices.searchsorted(others)
-        both[0, rows] = np.maximum(both[0, rows], weekly)
-        return vertices, both[0], both[1]
+        weekly = self._levels.largest(same_slots[6::7], shifts, (min(weeks, 2),)) if weeks else self._nobody
+        baselines = np.empty((len(self.stats), 2, vertex_count))
+        baselines[:, 0], baselines[:, 1] = 0, units[:, None]
+        _expect(daily, weekly, self._habitual_bursts(slot // self._rhythm.slots, rank), units, baselines)
+        is_warm = seasons >= SCORES_AFTER and elapsed >= 7
+        return _Outlook(slot, seasons, is_warm, baselines, units, np.fmax(typical[1:], 1))
 
-    def _habitual_bursts(self, season: int, rank: int) -> tuple[Ints, Floats]:
+    def _habitual_bursts(self, season: int, rank: int) -> Ranked:
         if self._habits is None or self._habits[0] != (season, rank):
-            vertices, (bursts,) = self._bursts.largest(range(season - self._seasons, season), [0], [rank])
-            self._habits = (season, rank), vertices, bursts
-        return self._habits[1:]
+            self._habits = (
+                (season, rank),
+                self._bursts.largest(range(season - self._seasons, season), (0,), (rank,)),
+            )
+        return self._habits[1]
+
+
+@kernel
+def _expect(daily: Ranked, weekly: Ranked, bursts: Ranked, units: Floats, baselines: Floats) -> None:
+    """Fills in the usual level and the spread of each vertex that has a past."""
+    for stat in range(len(units)):
+        levels, spreads = baselines[stat, 0], baselines[stat, 1]
+        for row in range(len(weekly.vertices)):
+            vertex = weekly.vertices[row]
+            levels[vertex] = weekly.values[0, row, stat]
+            spreads[vertex] = _spread(levels[vertex], 0.0, units[stat])
+        for row in range(len(daily.vertices)):
+            vertex = daily.vertices[row]
+            levels[vertex] = max(levels[vertex], daily.values[0, row, stat])
+            spreads[vertex] = _spread(levels[vertex], daily.values[1, row, stat], units[stat])
+        for row in range(len(bursts.vertices)):
+            spreads[bursts.vertices[row]] += bursts.values[0, row, stat]
+
+
+@helper
+def _spread(level: float, median: float, unit: float) -> float:
+    return level - median + math.sqrt(level * unit) + unit
 
 
 def _locality(stat: str, settings: Settings) -> Locality:
@@ -198,8 +211,15 @@ def _locality(stat: str, settings: Settings) -> Locality:
     return Locality(int(measure == "psi1"), reach, measure == "weight")
 
 
-def _median(values: Floats) -> float:
-    """The lower median of the values that are not NaN, or NaN if there are none."""
-    known = values[values == values]
-    middle = (len(known) - 1) // 2
-    return float(np.partition(known, middle)[middle]) if len(known) else math.nan
+def _gather(columns: list[Floats], vertices: Ints) -> Floats:
+    return np.array([column.take(vertices) for column in columns])
+
+
+def _medians(table: Floats) -> Floats:
+    """The lower median of each column's values that are not NaN, or NaN if there are none."""
+    if not len(table):
+        return np.full(table.shape[1], math.nan)
+    ordered = np.sort(table.T)
+    known = (ordered == ordered).sum(axis=1)
+    medians: Floats = ordered[np.arange(len(known)), (known - 1) // 2]
+    return medians

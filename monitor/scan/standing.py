@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Floats, Ids, Ints
+from monitor.arrays import Bytes, Floats, Ids, Ints
+from monitor.graph.names import sorts_before
 from monitor.graph.snapshot import Snapshot
+from monitor.jit import kernel
 from monitor.records import Evidence
 from monitor.scan.live import LiveStatistics
 from monitor.scan.psi import Locality
@@ -43,11 +45,13 @@ class Scale(NamedTuple):
 
     def limits(self, expected: Floats, sd: Floats, threshold: float) -> Floats:
         """The values above which the score passes the threshold, however it is rounded."""
-        return (expected + sd * (self.offset + threshold * self.unit + _TIE_DISTANCE)) * (1 + _TIE_SHARE)
+        limits = sd * (self.offset + threshold * self.unit + _TIE_DISTANCE)
+        limits += expected
+        limits *= 1 + _TIE_SHARE
+        return limits
 
 
-@dataclass(frozen=True)
-class Standing:
+class Standing(NamedTuple):
     detector: str
     stat: str
     locality: Locality
@@ -70,10 +74,15 @@ class Standing:
     ) -> "Standing":
         """`about` is the first three fields, and `baselines` has the rows `expected` and `sd`."""
         expected, sd = baselines[0], baselines[1]
-        z = (observed - expected) / sd
+        z = observed - expected
+        z /= sd
         if len(scene.allowed):
             z[scene.allowed] = 0
-        return cls(*about, observed, expected, sd, z, scale, *_peak(z, scene.names))
+        largest = float(z[z.argmax()]) if len(z) else 0.0
+        if largest <= _TIE_DISTANCE:
+            return cls(*about, observed, expected, sd, z, scale, 0.0, None)
+        center = _find_center(z, largest, scene.names.data, scene.names.offsets)
+        return cls(*about, observed, expected, sd, z, scale, largest, center)
 
     @property
     def score(self) -> float | None:
@@ -111,12 +120,11 @@ def with_newcomers(baselines: Floats, vertex_count: int, sd: float = 1) -> Float
     return padded
 
 
-def _peak(z: Floats, names: Texts) -> tuple[float, int | None]:
-    largest = float(z[z.argmax()]) if len(z) else 0.0
-    if largest <= _TIE_DISTANCE:
-        return 0.0, None
-    tied = (z >= largest * (1 - _TIE_SHARE) - _TIE_DISTANCE).nonzero()[0]
-    if len(tied) < 16:
-        return largest, min(tied.tolist(), key=names.__getitem__)
-    spelled = list(names.take(tied))
-    return largest, int(tied[spelled.index(min(spelled))])
+@kernel
+def _find_center(z: Floats, largest: float, spellings: Bytes, offsets: Ints) -> int:
+    center = -1
+    for vertex in range(len(z)):
+        is_tied = z[vertex] >= largest * (1 - _TIE_SHARE) - _TIE_DISTANCE
+        if is_tied and (center < 0 or sorts_before(spellings, offsets, vertex, center)):
+            center = vertex
+    return center

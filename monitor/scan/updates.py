@@ -42,6 +42,7 @@ INSERTED, REPEATED, DELETED, ABSENT, SELF_LOOP, ALLOWED, VERTEX_LIMIT, EDGE_LIMI
 )
 
 _LOOKAHEAD = 6
+_CACHED_SLOTS = 1 << 16  # a graph with fewer is in the processor's cache already
 
 
 class Events(NamedTuple):
@@ -167,7 +168,7 @@ def _change_edge(
 @helper
 def _load_ahead(graph: Adjacency, tallies: Tallies, ends: Ids, row: int) -> None:
     """A large graph waits mostly for memory, so start on what the coming events will need."""
-    if row + 2 * _LOOKAHEAD >= len(ends):
+    if len(graph.slots) < _CACHED_SLOTS or row + 2 * _LOOKAHEAD >= len(ends):
         return
     for side in range(2):
         prefetch(graph.tables, ends[row + 2 * _LOOKAHEAD, side])

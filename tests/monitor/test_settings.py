@@ -8,6 +8,7 @@ from tests.support.playing import batch, of_type, restarted, star, timed
     ("changes", "message"),
     [
         ({"window": "7 days"}, "--window: '7 days' is not a duration"),
+        ({"window": 3600}, "--window: 3600 is not text, such as '7d'"),
         ({"window": "0s"}, "--window: a window must be longer than zero"),
         ({"lifetime": "10d"}, "--lifetime: '10d' is not a whole number of windows"),
         ({"window": "1mo", "lifetime": "60d"}, "not a whole number of windows"),
@@ -33,6 +34,13 @@ def test_given_values_lie_over_the_preset():
     assert (own.stats, own.tau, own.seasonal, own.weighted) == (("psi0", "psi1"), 3, False, False)
 
 
+def test_other_things_than_settings_and_batches_are_refused_at_once():
+    with pytest.raises(TypeError, match=r"takes Settings\(...\), not dict"):
+        Monitor({"window": "1h"})
+    with pytest.raises(TypeError, match=r"takes EdgeBatch\(.*not list"):
+        Monitor().update([{"time": 0, "src": "a", "dst": "b"}])
+
+
 def started():
     monitor = Monitor(Settings(window="60s", tau=0, ell=0, threshold=9))
     monitor.update(batch(timed([star("a", 7)])))
@@ -44,6 +52,6 @@ def test_state_outlives_a_new_threshold_and_another_spelling():
     assert [alert.center for alert in of_type(monitor.flush(), "alert")] == ["a"]
 
 
-def test_state_that_no_longer_fits_is_refused_with_the_way_forward():
-    with pytest.raises(InputError, match="built with --tau 0, not --tau 3; go back to that, or start afresh"):
+def test_state_that_no_longer_fits_is_refused_with_the_cause():
+    with pytest.raises(InputError, match=r"built with --tau 0, not --tau 3$"):
         restarted(started(), Settings(window="60s", tau=3, ell=0))

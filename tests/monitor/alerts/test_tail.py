@@ -40,6 +40,7 @@ def test_the_probability_is_the_threshold_read_backwards():
     tail = fitted(np.random.default_rng(0).lognormal(size=1000))
     for interval in (3, 50, 5000):
         assert tail.probability(tail.threshold(interval)) == pytest.approx(1 / interval, rel=0.02)
+    assert tail.probability(1e100) == 1e-9
 
 
 def test_a_short_or_flat_history_gives_a_count_and_no_threshold():
