@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any, NamedTuple
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
@@ -56,7 +56,7 @@ class Cluster:
         }
         check_reachable(options, self.settings)
         try:
-            self._admin = KafkaAdminClient(**self._tuned, request_timeout_ms=self._timeout_ms)
+            self._admin = self._new_admin()
         except errors.KafkaError:
             raise UnreachableError(
                 f"{', '.join(options.broker)} does not answer as a Kafka broker "
@@ -135,12 +135,28 @@ class Cluster:
         if self.topic(name).partitions < partitions:
             self._admin.create_partitions({name: partitions})
 
+    def transaction(self, name: str) -> Any:
+        """What the coordinator knows of a transactional id."""
+        with closing(
+            self._new_admin()
+        ) as admin:  # one that has asked before would not see the coordinator move
+            return admin.describe_transactions([name])[name]
+
+    def producers(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, list[Any]]:
+        """What each partition knows of those who write to it."""
+        return {
+            at: found.active_producers for at, found in self._admin.describe_producers(partitions).items()
+        }
+
     def first_offsets(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
         return self._offsets(partitions, OffsetSpec.EARLIEST)
 
     def end_offsets(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
         """Past the last record, be it committed or not."""
         return self._offsets(partitions, OffsetSpec.LATEST)
+
+    def _new_admin(self) -> KafkaAdminClient:
+        return KafkaAdminClient(**self._tuned, request_timeout_ms=self._timeout_ms)
 
     def _offsets(self, partitions: Iterable[TopicPartition], which: OffsetSpec) -> dict[TopicPartition, int]:
         wanted = dict.fromkeys(partitions, which)

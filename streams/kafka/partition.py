@@ -24,7 +24,7 @@ from streams.kafka.jobs import Duty, Job, Result, label
 from streams.kafka.options import WorkerOptions, WriteOptions, seconds
 from streams.kafka.rejections import oversized_result
 from streams.kafka.store import Published, Store
-from streams.kafka.topics import TOPIC_OF_TYPE, create_state_topics, topic_name
+from streams.kafka.topics import EDGES, RESULT_TOPICS, TOPIC_OF_TYPE, create_state_topics, topic_name
 from streams.kafka.transactions import Outgoing, in_background
 from streams.kafka.worker_metrics import WorkerMetrics
 from streams.terminal import say
@@ -33,6 +33,7 @@ CHECKPOINT_VERSION = 1  # of what workers keep around the engine's state
 
 _PUBLISH_SECONDS = 0.25  # under a backlog, results wait this long to share a transaction
 _REPORT_SECONDS = 0.25
+_SETTLE_SECONDS = 10.0
 _MOST_OVERHEAD = 0.1  # the share of the time that checkpoints, or metrics, may take
 _LONGEST_REST_SECONDS = 2.0  # a longer pause was the worker's or the broker's, not the stream's
 
@@ -57,6 +58,7 @@ class Partition:
         self._unpublished: list[Result] = []
         self._saving: Future[None] | None = None
         self._publish_at = self._report_at = 0.0
+        self._settle_at = time.monotonic() + _SETTLE_SECONDS
         self._rested_at: float | None = None
         self._save_at = time.monotonic() + seconds(around.options.checkpoint_every)
         self._topic_id: str | None = None
@@ -65,7 +67,9 @@ class Partition:
         state_topics = around.duty.inputs[partition.topic]
         count = around.cluster.topic(partition.topic).partitions
         create_state_topics(around.cluster, state_topics, count, around.writing)
-        self._store = Store(around.cluster, state_topics, partition.partition)
+        self._store = Store(
+            around.cluster, state_topics, partition.partition, _outputs(around.cluster, partition)
+        )
         try:
             self._restore()
         except BaseException:
@@ -110,6 +114,9 @@ class Partition:
             self._rested_at = now
         if caught_up or now >= self._publish_at:
             self._publish()
+        if now >= self._settle_at:
+            self._store.settle()
+            self._settle_at = _next_time(now, _SETTLE_SECONDS)
         if self._saving and self._saving.done():
             self._finish_saving()
         if not self._saving and now >= self._save_at and self.position != self._checkpointed:
@@ -239,6 +246,13 @@ class Partition:
 
 def checkpoint_of(job: Job, offset: int, topic_id: str | None) -> State:
     return {"version": CHECKPOINT_VERSION, "topic_id": topic_id, "offset": offset, "job": job.state()}
+
+
+def _outputs(cluster: Cluster, source: TopicPartition) -> list[TopicPartition]:
+    """A worker writes ticks to its own partition of the edges topic, and `ingest` events to all of them."""
+    edges = topic_name(cluster, EDGES)
+    results = cluster.partitions(topic_name(cluster, name) for name in RESULT_TOPICS)
+    return results + ([source] if source.topic == edges else cluster.partitions([edges]))
 
 
 def _next_time(started: float, interval: float) -> float:

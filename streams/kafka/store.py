@@ -36,7 +36,9 @@ class _Manifest(msgspec.Struct, kw_only=True):
 
 
 class Store:
-    def __init__(self, cluster: Cluster, topics: StateTopics, partition: int) -> None:
+    def __init__(
+        self, cluster: Cluster, topics: StateTopics, partition: int, outputs: Sequence[TopicPartition] = ()
+    ) -> None:
         """Fences the partition's former owner, and only then reads what it left."""
         self._cluster = cluster
         self._chunks = TopicPartition(topics.checkpoints, partition)
@@ -44,11 +46,19 @@ class Store:
         with ExitStack() as opened:
             # Two producers, so that results never wait behind a large checkpoint.
             self._results = Transactions(
-                cluster, f"{topics.progress}-{partition}", timeout_seconds=30, compression="lz4"
+                cluster,
+                f"{topics.progress}-{partition}",
+                [self._progress, *outputs],
+                timeout_seconds=30,
+                compression="lz4",
             )
             opened.callback(self._results.close)
             self._checkpoints = Transactions(
-                cluster, f"{topics.checkpoints}-{partition}", timeout_seconds=600, compression=None
+                cluster,
+                f"{topics.checkpoints}-{partition}",
+                [self._progress, self._chunks],
+                timeout_seconds=600,
+                compression=None,
             )
             opened.callback(self._checkpoints.close)
             latest = self._read_progress()
@@ -66,6 +76,10 @@ class Store:
         self._results.send([*messages, self._progress_record(_PUBLISHED, published)])
         self._results.commit()
         self.published = published
+
+    def settle(self) -> None:
+        """Makes sure that readers see all that is published."""
+        self._results.settle()
 
     def save(self, state: State) -> int:
         """Writes a checkpoint and returns its size. It may run beside `publish`, in another thread."""

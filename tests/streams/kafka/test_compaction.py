@@ -58,7 +58,14 @@ def test_large_checkpoints_are_chunked_and_old_ones_are_compacted_away(site):
 def test_markers_that_compaction_has_emptied_stop_neither_a_restore_nor_ingest(site, emptied_markers):
     topics = site.create_hasty_state_topics(site.prefix, 1, milliseconds=100)
     # Compaction keeps the shell of a marker that fenced a producer, until that producer writes again.
-    producer = partial(Transactions, site.cluster, site.prefix, timeout_seconds=60, compression=None)
+    producer = partial(
+        Transactions,
+        site.cluster,
+        site.prefix,
+        [TopicPartition(topics.progress, 0)],
+        timeout_seconds=60,
+        compression=None,
+    )
     with closing(producer()) as fenced:
         fenced.begin()
         fenced.send([Outgoing(topics.progress, b"published", b'{"offset": 1}')])

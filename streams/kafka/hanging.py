@@ -1,0 +1,51 @@
+"""Transactions that a broker has decided, but left open in some partitions.
+
+Kafka 4.4 skips the marker of a partition that has no leader at that moment (KAFKA-20734). Readers of
+committed records then wait there until the same producer ends another transaction in that partition.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from kafka import TopicPartition, errors
+
+from streams.kafka.cluster import Cluster
+
+# A first start has no transaction to describe, and a broker may not know the requests or not allow them.
+_CANNOT_ASK = (errors.TransactionalIdNotFoundError, errors.AuthorizationError, errors.UnsupportedVersionError)
+
+
+class Open(NamedTuple):
+    partition: TopicPartition
+    first_offset: int
+    producer_id: int
+    epoch: int
+
+
+def known_commits(cluster: Cluster, name: str, partitions: Iterable[TopicPartition]) -> set[Open]:
+    """The open transactions of that name that were committed. Ask before fencing, which wipes the outcome."""
+    if not (found := open_transactions(cluster, partitions)):
+        return set()
+    try:
+        last = cluster.transaction(name)
+    except _CANNOT_ASK:
+        return set()
+    if last.state not in ("Ongoing", "PrepareCommit", "CompleteCommit"):
+        return set()
+    # An owner begins a transaction only after a commit, and every abort raises the epoch.
+    undecided = last.topic_partitions if last.state == "Ongoing" else ()
+    owner = last.producer_id, last.producer_epoch
+    return {one for one in found if (one.producer_id, one.epoch) == owner and one.partition not in undecided}
+
+
+def open_transactions(cluster: Cluster, partitions: Iterable[TopicPartition]) -> list[Open]:
+    try:
+        described = cluster.producers(partitions)
+    except _CANNOT_ASK:
+        return []
+    return [
+        Open(partition, one.current_transaction_start_offset, one.producer_id, one.producer_epoch)
+        for partition, producers in described.items()
+        for one in producers
+        if one.current_transaction_start_offset >= 0
+    ]
