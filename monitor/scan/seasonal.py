@@ -24,7 +24,7 @@ from monitor.settings import Settings
 from monitor.state import State
 
 # In seasons: days, or windows where those are longer. Only seasons that had edges count,
-# and scores also wait for the seventh, so that they know every weekday.
+# and scores also wait until seven have passed, so that they know every weekday.
 BASELINES_AFTER, SCORES_AFTER = 2, 5
 # An attack of three days touches four, so a level must have been reached on five to be usual.
 LEAST_RANK = 5
@@ -60,6 +60,7 @@ class Seasonal(Scorer):
             len(self.stats)
         )  # by slot: the z of those that went more than their spread above it
         self._windows = np.zeros((0, 2 + len(self.stats)))  # slot, median edge weight, largest z's
+        self._first_slot: int | None = None  # that had edges
         self._outlook: _Outlook | None = None
         self._habits: tuple[tuple[int, int], Ranked] | None = None
 
@@ -100,17 +101,20 @@ class Seasonal(Scorer):
             "bursts": self._bursts.state(),
             "excited": self._excited.state(),
             "windows": self._windows,
+            "first_slot": self._first_slot,
         }
 
     def restore(self, state: State) -> None:
         self._levels.restore(state["levels"])
         self._bursts.restore(state["bursts"])
         self._excited.restore(state["excited"])
-        self._windows = state["windows"]
+        self._windows, self._first_slot = state["windows"], state["first_slot"]
 
     def _learn(self, scene: Scene, values: list[Floats], standings: list[Standing]) -> None:
         slot = self._rhythm.slot(scene.index, scene.start)
         season, oldest = slot // self._rhythm.slots, self._oldest_slot(slot)
+        if self._first_slot is None:
+            self._first_slot = slot
         active = scene.live.present
         reached = _gather(values, active)
         self._levels.drop_before(oldest)
@@ -155,7 +159,8 @@ class Seasonal(Scorer):
     def _look_ahead(self, slot: int, vertex_count: int) -> _Outlook:
         ages = (slot - 1 - self._levels.periods()) // self._rhythm.slots
         ages = sorted_distinct(ages[(ages >= 0) & (ages < self._seasons)])
-        seasons, elapsed = len(ages), int(ages.max(initial=0)) + 1
+        whole = 0 if self._first_slot is None else (slot - self._first_slot) // self._rhythm.slots
+        seasons, elapsed = len(ages), min(int(ages.max(initial=0)) + 1, whole)
         weeks = elapsed // 7 * self._rhythm.is_daily
         rank = max(min(LEAST_RANK, math.ceil(seasons / 2)), math.ceil(seasons / 4), 1)
         first, last = self._windows[:, 0].searchsorted([self._oldest_slot(slot), slot])

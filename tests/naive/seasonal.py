@@ -10,7 +10,7 @@ def seasonal_scores(values, slots, shifts, seasons):
     for now, current in values.items():
         ages = {(now - 1 - then) // slots for then in results} & set(range(seasons))
         rank = max(min(5, math.ceil(len(ages) / 2)), math.ceil(len(ages) / 4), 1)
-        weeks = (max(ages, default=0) + 1) // 7
+        weeks = min(max(ages, default=0) + 1, (now - min(values)) // slots) // 7
         z, excess[now] = {}, {}
         for vertex, value in current.items():
             reached = [
@@ -30,7 +30,7 @@ def seasonal_scores(values, slots, shifts, seasons):
             excess[now][vertex] = max(value - level, 0) if len(ages) >= 2 else value
         earlier = [m for then, m in typical.items() if then >= now - seasons * slots - 1]
         m = float(max([0, *z.values()])) if len(ages) >= 2 else None
-        is_warm = len(ages) >= 5 and max(ages) >= 6
+        is_warm = len(ages) >= 5 and weeks > 0
         results[now] = m, m / max(median_low(earlier or [1]), 1) if is_warm else None
         if m is not None:
             lately = {

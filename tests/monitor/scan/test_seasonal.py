@@ -88,9 +88,17 @@ def office_hours(days, *extra):
     return sorted(events)
 
 
+@pytest.mark.parametrize("first_hour", [9, 3 * 24 + 12, 6 * 24 + 9, 7 * 24 + 5])
+def test_a_weekly_job_of_the_first_week_never_alerts(first_hour):
+    runs = [("job", first_hour + week * WEEK, 1) for week in range(3)]
+    windows = of_type(play(NETWORK, office_hours(23, *runs)), "window")
+    assert [window.score is None for window in windows].index(False) == WEEK
+    assert max(window.score or 0 for window in windows) < 1
+
+
 def test_lasting_anomalies_do_not_become_the_scale():
     records = play(
-        NETWORK, office_hours(14, ("early", 7 * 24, 72), ("next", 10 * 24, 72), ("last", 13 * 24 + 9, 1))
+        NETWORK, office_hours(15, ("early", 8 * 24, 72), ("next", 11 * 24, 72), ("last", 14 * 24 + 9, 1))
     )
     assert [
         len(of_type(records, "alert", phase="final", center=host)) for host in ("early", "next", "last")
