@@ -39,7 +39,8 @@ def write_flows(path: Path, rows: int) -> None:
 
 
 def _output(*command: str | Path, **variables: str) -> bytes:
-    return subprocess.run(command, check=True, capture_output=True, env=os.environ | variables).stdout
+    as_installed = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # pip leaves compiled modules
+    return subprocess.run(command, check=True, capture_output=True, env=as_installed | variables).stdout
 
 
 def _start_up(small: Path, cache: Path) -> None:

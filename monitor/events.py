@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from monitor import times
-from monitor.arrays import Bools, Floats, Ids, Ints, plain
+from monitor.arrays import Bools, Floats, Ids, Ints, plain, sorted_distinct
 from monitor.errors import InputError
 from monitor.texts import Texts
 
 DEFAULT_GRAPH = "default"
+_NAMES_PER_EVENT = 32  # beyond this, sorting the events' codes is cheaper than a flag for each name
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +127,8 @@ class EdgeBatch:
 
     @classmethod
     def concatenate(cls, batches: Sequence["EdgeBatch"]) -> "EdgeBatch":
+        if not batches:
+            return cls(time=[], src=[], dst=[])
         if len(batches) == 1:
             return batches[0]
         firsts = list(accumulate((len(batch.names) for batch in batches[:-1]), initial=0))
@@ -160,11 +163,21 @@ class EdgeBatch:
 
     def trimmed(self) -> "EdgeBatch":
         """A copy that holds only the names that its events use."""
-        used, codes = np.unique(np.concatenate([self.src, self.dst]), return_inverse=True)
-        copy = self.take(np.arange(len(self)))
-        copy.names = self.names.take(used)
-        copy.src, copy.dst = np.split(codes.astype(np.int32), 2)
-        return copy
+        return self.take(np.arange(len(self))).with_own_names()
+
+    def with_own_names(self) -> "EdgeBatch":
+        """The same, but sharing the other columns."""
+        if len(self.names) > _NAMES_PER_EVENT * len(self):
+            used = sorted_distinct(np.concatenate([self.src, self.dst])).astype(np.int64)
+        else:
+            is_used = np.zeros(len(self.names), np.bool_)
+            is_used[self.src] = is_used[self.dst] = True
+            used = is_used.nonzero()[0]
+        codes = np.empty(len(self.names), np.int32)
+        codes[used] = np.arange(len(used))
+        own = self.take(slice(None))
+        own.names, own.src, own.dst = self.names.take(used), codes.take(self.src), codes.take(self.dst)
+        return own
 
     def event(self, row: int) -> dict[str, str | float]:
         """One event in its JSON form."""

@@ -6,6 +6,8 @@ from typing import Any, get_args
 
 from monitor.detectors.registry import detector_names
 from monitor.engine import Monitor, warm_up
+from monitor.events import EdgeBatch
+from monitor.scan.phi import PARALLEL_FROM
 from monitor.settings import PRESETS, Settings, Stat
 from monitor.simulate.company import Company
 from monitor.simulate.streams import MONDAY
@@ -24,11 +26,20 @@ def compile_for(settings: Settings, reading: ReadOptions) -> None:
     for event in _EVENTS:
         MessageDecoder(reading).decode([event], [0], [0], source="")
     warm_up(settings)
+    if set(settings.stats) - {"psi0", "psi1"}:
+        _scan_on_all_cores()
     if settings.detectors:
         company = Company(seed=0)
         monitor = Monitor(replace(settings, window="1d", grace="0s", lifetime="window", tau=7, ell=7))
         for day in company.days(company.planted[0].day + 2):  # some detectors run only on an alert
             monitor.update(day)
+
+
+def _scan_on_all_cores() -> None:
+    """A history must be large before its scan is shared among the cores."""
+    monitor = Monitor(Settings(stats=("phi1",), tau=0).for_scores_only())
+    monitor.update(EdgeBatch(time=[0], src=["hub"], dst=[list(range(PARALLEL_FROM))]))
+    monitor.flush()
 
 
 def compile_everything() -> None:

@@ -70,6 +70,7 @@ def calibrate(*, inputs: Inputs, settings: Settings, as_json: bool) -> None:
         click.echo(
             printable(f"# for {own.false_alarms}; {above:,} of these {len(windows):,} windows are above it")
         )
+        click.echo("# high windows in a row at one centre count as one alarm")
         click.echo(f"threshold = {threshold!r}")
 
 

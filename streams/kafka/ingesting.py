@@ -118,7 +118,7 @@ class IngestJob:
             return []
         self._since_notice, self._noticed = 0.0, position
         self._work.metrics.ticks.inc()
-        return self._announce(EdgeBatch(time=[], src=[], dst=[]), position, idle=True)
+        return self._announce(EdgeBatch.concatenate([]), position, idle=True)
 
     def is_ahead(self) -> bool:
         """Under a backlog, events far ahead of another partition's would only pile up in the worker."""

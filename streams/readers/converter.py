@@ -8,7 +8,6 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ids, Ints, spans
 from monitor.events import EdgeBatch, Labels
 from monitor.records import INPUT_LIMIT
-from monitor.texts import Texts
 from monitor.times import format_time
 from streams.readers.cells import LIST_MARK, Cells
 from streams.readers.options import ReadOptions
@@ -21,11 +20,6 @@ from streams.readers.values.names import Named, NameReader
 from streams.readers.values.numbers import NumberReader
 
 _RECIPIENTS = ("dst", "cc", "bcc")
-
-
-def no_events() -> EdgeBatch:
-    nobody = np.empty(0, np.int32)
-    return EdgeBatch.from_columns(time=np.empty(0, np.int64), names=Texts.of([]), src=nobody, dst=nobody)
 
 
 def time_cells(rows: Rows) -> Cells:
@@ -69,7 +63,7 @@ class Converter:
     ) -> Decoded:
         """Rows dated after `latest` are rejected. `arrivals` stand in for missing times."""
         if not len(rows):
-            return Decoded(no_events(), self._rejections(rows.faults, source))
+            return Decoded(EdgeBatch.concatenate([]), self._rejections(rows.faults, source))
         verdicts = _Verdicts(rows, self._names.keeps_secrets)
         roles = [role for role in ("src", *_RECIPIENTS) if role in rows.cells]
         named = self._names.read(_stacked([rows.cells[role] for role in roles]), rows.layout)

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from monitor.errors import InputError
-from streams.readers.converter import Converter, no_events, time_cells
+from monitor.events import EdgeBatch
+from streams.readers.converter import Converter, time_cells
 from streams.readers.formats.detection import Choice, Context, choose_parser
 from streams.readers.formats.layouts import UnknownLayoutError
 from streams.readers.options import FORMATS_NOT_IN_LINES, ReadOptions
@@ -46,7 +47,7 @@ def follow(
             elif chunk:
                 yield from log.feed(chunk)
             else:
-                yield Decoded(no_events(), [])
+                yield Decoded(EdgeBatch.concatenate([]), [])
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror}") from None
     except InputError as error:

@@ -11,7 +11,7 @@ from monitor.arrays import Ints
 from monitor.errors import InputError
 from monitor.events import EdgeBatch
 from monitor.times import LATEST
-from streams.readers.converter import Converter, no_events
+from streams.readers.converter import Converter
 from streams.readers.formats.delimited import DelimitedParser
 from streams.readers.formats.json_lines import JsonLinesParser
 from streams.readers.formats.layouts import NATIVE
@@ -105,7 +105,7 @@ class MessageDecoder:
         batches = [part.events for part in parts if len(part.events)]
         rejections = [rejection for part in parts for rejection in part.rejections]
         rejections.sort(key=lambda rejection: (rejection.position, rejection.input, rejection.message))
-        return Decoded(EdgeBatch.concatenate(batches) if batches else no_events(), rejections)
+        return Decoded(EdgeBatch.concatenate(batches), rejections)
 
     def _in_utf8(self, value: bytes) -> bytes:
         with suppress(InputError):  # left as it is, it is rejected with its offset

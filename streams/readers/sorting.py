@@ -146,18 +146,8 @@ def _joined(batches: list[EdgeBatch]) -> EdgeBatch:
 
 
 def _with_own_names(batch: EdgeBatch) -> EdgeBatch:
-    """Drops the names and sources that the events do not use, without the sort that `trimmed` makes."""
-    is_used = np.zeros(len(batch.names), np.bool_)
-    is_used[batch.src] = is_used[batch.dst] = True
-    used = np.flatnonzero(is_used)
-    if len(used) < len(is_used):
-        codes = np.empty(len(is_used), np.int32)
-        codes[used] = np.arange(len(used))
-        batch.names, batch.src, batch.dst = (
-            batch.names.take(used),
-            codes.take(batch.src),
-            codes.take(batch.dst),
-        )
+    """Drops the names and sources that the events do not use."""
+    batch = batch.with_own_names()
     if len(batch.source.values) > 100:
         sources, places = np.unique(batch.source.codes, return_inverse=True)
         batch.source = Labels(tuple(batch.source.values[code] for code in sources), places.astype(np.int32))

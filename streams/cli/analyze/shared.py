@@ -101,10 +101,9 @@ def analysis_options(detector: str) -> Callable[[Command], Command]:
 def read_edges(path: str, reading: ReadOptions, *, needs_weight: bool = True) -> "EdgeBatch":
     """Says what was read, and what had to be assumed. `snapshot_of` makes a graph of it."""
     from monitor.events import EdgeBatch
-    from streams.readers.converter import no_events
 
     batches = list(edge_batches(path, reading, needs_weight=needs_weight))
-    return EdgeBatch.concatenate(batches) if batches else no_events()
+    return EdgeBatch.concatenate(batches)
 
 
 def edge_batches(path: str, reading: ReadOptions, *, needs_weight: bool = True) -> Iterable["EdgeBatch"]:
