@@ -7,6 +7,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import overload
 
+from monitor.jit import INLINED
+
 BITS_IN_USE = 63  # of each word of a bit set whose words must stay positive
 
 # A helper is compiled once for each width of its arguments, so ids are widened before they are passed.
@@ -30,6 +32,5 @@ def _population_count(_context: Any, word: Any) -> Any:
     return numba.int64(numba.int64), lambda _context, builder, _signature, words: builder.ctpop(words[0])
 
 
-_INLINED = {"_nrt": False, "forceinline": True}
-overload(count_bits, jit_options=_INLINED)(lambda word: lambda word: _population_count(word))
-overload(lowest_bit, jit_options=_INLINED)(lambda word: lambda word: trailing_zeros(word))
+overload(count_bits, jit_options=INLINED)(lambda word: lambda word: _population_count(word))
+overload(lowest_bit, jit_options=INLINED)(lambda word: lambda word: trailing_zeros(word))

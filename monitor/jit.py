@@ -18,6 +18,8 @@ from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+INLINED = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 if TYPE_CHECKING:
     parallel_range = range
 else:
@@ -41,7 +43,7 @@ def parallel_kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compiles a small function into the kernels that call it. From Python it runs as plain Python."""
-    return cast(Function, register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function))
+    return cast(Function, register_jitable(**INLINED)(function))
 
 
 def core_count() -> int:
@@ -104,6 +106,4 @@ def _prefetch_row(_context: Any, array: Any, row: Any) -> Any:
     return numba.void(array, row), generate
 
 
-overload(prefetch, jit_options={"_nrt": False, "forceinline": True})(
-    lambda array, row: lambda array, row: _prefetch_row(array, row)
-)
+overload(prefetch, jit_options=INLINED)(lambda array, row: lambda array, row: _prefetch_row(array, row))

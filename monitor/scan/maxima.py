@@ -11,11 +11,12 @@ from monitor.jit import kernel
 from monitor.scan.ledger import Ledger
 
 _BLOCK = 256  # columns that are sorted together, so that their rows stay in the cache
+_ALIGNED_ROWS = 16  # so that every period starts alike in a cache line, which halves the sorting time
 
 
 class Ranked(NamedTuple):
     vertices: Ints  # those for which any value may be above 0
-    values: Singles  # by rank, by those vertices and one spare, and by statistic
+    values: Singles  # by rank, by those vertices and some spare ones, and by statistic
 
 
 class Maxima(Ledger):
@@ -32,7 +33,7 @@ class Maxima(Ledger):
         self.append(period + 1, vertices, values)
         both = self.largest([period], (0, 1), (1,))
         self.drop_from(period)
-        self.append(period, both.vertices, both.values[0, :-1])
+        self.append(period, both.vertices, both.values[0, : len(both.vertices)])
 
     def largest(self, periods: Sequence[int], shifts: Sequence[int], ranks: tuple[int, ...]) -> Ranked:
         """Order statistics, over `periods`, of the maximum within `shifts` of each. Rank 1 is the largest."""
@@ -43,11 +44,12 @@ class Maxima(Ledger):
         appearances, row_of = np.zeros((2, known), np.int32)
         _count_periods(self.vertices, spans, appearances, row_of)
         vertices = (appearances >= min(ranks)).nonzero()[0]
-        row_of[:] = len(vertices)  # the others share the spare row
+        row_of[:] = len(vertices)  # the others share a spare row
         row_of[vertices] = np.arange(len(vertices))
 
+        height = (len(vertices) // _ALIGNED_ROWS + 1) * _ALIGNED_ROWS
         # Floats from 0 up are in the order of their bits, and only integer comparisons get vectorised.
-        table = np.empty((len(periods), len(vertices) + 1, self.values.shape[1]), np.int32)
+        table = np.empty((len(periods), height, self.values.shape[1]), np.int32)
         columns = (0,) * self.values.shape[1]
         _tabulate(self.vertices, self.values.view(np.int32), spans, row_of, columns, table)
         _exchange(table.reshape(len(periods), -1), selection_network(len(periods), ranks))

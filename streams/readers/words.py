@@ -12,7 +12,7 @@ from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
 from monitor.arrays import Bytes, Ids
-from monitor.jit import helper, prefetch
+from monitor.jit import INLINED, helper, prefetch
 
 Words = NDArray[np.uint64]
 
@@ -23,7 +23,6 @@ _LANES = 16
 _ROWS_AHEAD = 16
 _CACHED_BYTES = 1 << 18
 _MIX = np.uint64(0x9E3779B97F4A7C15)
-_INLINED = {"_nrt": False, "forceinline": True}
 
 
 def padded(*parts: bytes) -> Bytes:
@@ -138,10 +137,10 @@ def _compare_lanes(_context: Any, data: Any, at: Any, one: Any, other: Any) -> A
     return numba.int64(data, numba.int64, numba.int64, numba.int64), generate
 
 
-overload(byte_at, jit_options=_INLINED)(lambda data, at: lambda data, at: _load_byte(data, at))
-overload(word_at, jit_options=_INLINED)(
+overload(byte_at, jit_options=INLINED)(lambda data, at: lambda data, at: _load_byte(data, at))
+overload(word_at, jit_options=INLINED)(
     lambda data, at, length: lambda data, at, length: _load_word(data, at, length)
 )
-overload(_run_length, jit_options=_INLINED)(
+overload(_run_length, jit_options=INLINED)(
     lambda data, at, one, other: lambda data, at, one, other: _compare_lanes(data, at, one, other)
 )
