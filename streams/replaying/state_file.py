@@ -27,7 +27,9 @@ def resume(path: Path, settings: Settings, reading: ReadOptions) -> Monitor:
         require_same_naming(saved["naming"], naming(reading))
         return Monitor.restore(settings, saved["monitor"])
     except InputError as error:
-        raise InputError(f"cannot resume from {path}: {error}") from None
+        raise InputError(
+            f"cannot resume from {path}: {error}. Put that right, or start afresh with another --state file"
+        ) from None
 
 
 def suspend(path: Path, monitor: Monitor, reading: ReadOptions) -> None:

@@ -71,7 +71,10 @@ def test_a_state_file_carries_on_where_the_last_run_stopped(cli, mail, tmp_path)
     assert first.records + second.records == cli("replay", mail, *options).records
     assert "late or count twice" in cli("replay", mail, *options, *state).err
     unfit = cli("replay", mail, *options, *state, "--tau", "2")
-    assert (unfit.status, "built with --tau 1, not --tau 2" in unfit.err) == (2, True)
+    assert unfit.status == 2
+    assert (
+        "built with --tau 1, not --tau 2. Put that right, or start afresh with another --state" in unfit.err
+    )
 
 
 def test_flags_lie_over_variables_over_the_file_over_the_preset(cli, mail, tmp_path, monkeypatch):
