@@ -119,7 +119,7 @@ def test_shell_examples_parse(text):
 def test_the_readmes_way_from_a_log_to_a_threshold(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("conn.log").write_text(
-        cli("simulate", "network", "--hosts", 60, "--days", 10, "--attack-day", 9).out
+        cli("simulate", "network", "--hosts", 60, "--days", 14, "--attack-day", 12).out
     )
     Path("mail.log").write_text(cli("simulate", "company", "--days", 60).out)
     lines = re.findall(r"^edgewatch (?:replay|calibrate) .*", (ROOT / "README.md").read_text(), re.M)

@@ -47,6 +47,8 @@ def calibrate(*, inputs: Inputs, settings: Settings, as_json: bool) -> None:
     def shortfall(graph: str) -> str:
         count, own = len(scored.get(graph, ())), settings.for_graph(graph)
         cause = f"there are {count:,}" if count else f"there are none: {warm_up_note(own)}"
+        if count >= LEAST_SCORES:
+            cause += ", but too many are equal, or lie in a run at one centre, which counts once"
         shorter = " or a shorter --window" if count or own.stats else ""
         return f"a fit needs {LEAST_SCORES} varied scores, and {cause}; give more history{shorter}"
 

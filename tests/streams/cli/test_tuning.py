@@ -40,6 +40,9 @@ def test_calibrate_says_what_it_lacks(cli, simulated):
     assert "--false-alarms 1/week" in cli("calibrate", mail).err
     run = cli("calibrate", mail, "--false-alarms", "1/month")
     assert (run.status, "a fit needs 50 varied scores" in run.err) == (2, True)
+    attacked = simulated("network", "--hosts", 60, "--days", 10, "--attack-day", 9)
+    run = cli("calibrate", attacked, "--preset", "network", "--false-alarms", "1/week")
+    assert "there are 72, but too many are equal, or lie in a run at one centre" in run.err
 
 
 def test_a_planted_incident_persists_over_tau_and_ell(cli, simulated, tmp_path):

@@ -1,5 +1,7 @@
 from contextlib import closing
 
+from kafka import TopicPartition
+
 from streams.kafka.transactions import Outgoing, Transactions, in_background
 from tests import chaos
 from tests.support.kafka import Site
@@ -20,11 +22,11 @@ def test_a_transaction_that_begins_in_an_outage_ends_after_it(tmp_path, monkeypa
     try:
         broker.start()
         site = Site(broker.address, tmp_path)
-        with (
-            closing(site),
-            closing(Transactions(site.cluster, "t", timeout_seconds=600, compression=None)) as writer,
-        ):
-            site.create_topics()
+        site.create_topics()
+        writer = Transactions(
+            site.cluster, "t", [TopicPartition(site.edges, 0)], timeout_seconds=600, compression=None
+        )
+        with closing(site), closing(writer):
 
             def write(value):
                 writer.begin()
