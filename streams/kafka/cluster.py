@@ -144,9 +144,15 @@ class Cluster:
 
     def producers(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, list[Any]]:
         """What each partition knows of those who write to it."""
-        return {
-            at: found.active_producers for at, found in self._admin.describe_producers(partitions).items()
-        }
+        wanted, deadline = list(partitions), time.monotonic() + self._timeout_ms / 1000
+        while True:
+            try:
+                described = self._admin.describe_producers(wanted)
+                return {at: found.active_producers for at, found in described.items()}
+            except errors.NotLeaderForPartitionError:  # a new partition is listed before its leader serves it
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.1)
 
     def first_offsets(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
         return self._offsets(partitions, OffsetSpec.EARLIEST)
