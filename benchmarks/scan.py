@@ -14,7 +14,7 @@ from benchmarks.batches import batches_of
 from benchmarks.report import SHARED, report, require_agreement, skipped, timed
 from benchmarks.rmat import rmat_edges
 from monitor import EdgeBatch, Monitor, Settings
-from monitor.arrays import sorted_distinct
+from monitor.arrays import Ids, Ints, sorted_distinct
 from monitor.engine import warm_up
 from monitor.graph.adjacency import EITHER
 from monitor.graph.building import numbered
@@ -55,11 +55,9 @@ def _against_static_passes(scale: int) -> None:
     deleting, _ = timed(lambda: _play(monitor, deletes))
     require_agreement("deleting", not analysis.live.values(Locality(1, EITHER, False)).any())
 
-    keys = sorted_distinct((np.minimum(src, dst).astype(np.int64) << 32 | np.maximum(src, dst))[src != dst])
-    pairs = np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+    pairs = _distinct_pairs(src, dst)
     degree = np.bincount(pairs.ravel(), minlength=len(names))
-    by_igraph = igraph.Graph(len(names), pairs)
-    igraph_time, from_igraph = timed(lambda: by_igraph.transitivity_local_undirected(mode="zero"))
+    igraph_time, from_igraph = _igraph_pass(len(names), pairs)
     networkit.setNumberOfThreads(1)
     by_networkit = networkit.Graph(len(names))
     by_networkit.addEdges(tuple(np.ascontiguousarray(pairs.T, np.uint64)))
@@ -75,9 +73,24 @@ def _against_static_passes(scale: int) -> None:
     report("deleting them again / the inserts", deleting / ours, "×", at_most=1.5, detail=f"{deleting:.1f} s")
 
     # R-MAT has a power of two of vertices, so an eighth of the graph is scaled to a tenth.
-    fewer = batches_of(numbered(np.arange(1 << scale - 3)), *rmat_edges(scale - 3, count // 8, seed=1))
+    edges = rmat_edges(scale - 3, count // 8, seed=1)
+    fewer = batches_of(numbered(np.arange(1 << scale - 3)), *edges)
     small, _ = timed(lambda: _play(Monitor(LIVE), fewer), 3)
-    report("ten times the events at the same mean degree", ours / (small * 0.8), "×", at_most=13)
+    igraph_small, _ = _igraph_pass(1 << scale - 3, _distinct_pairs(*edges), 3)
+    detail = f"igraph's pass grows {igraph_time / (igraph_small * 0.8):.1f}×"
+    report(
+        "ten times the events at the same mean degree", ours / (small * 0.8), "×", at_most=13, detail=detail
+    )
+
+
+def _distinct_pairs(src: Ids, dst: Ids) -> Ints:
+    keys = sorted_distinct((np.minimum(src, dst).astype(np.int64) << 32 | np.maximum(src, dst))[src != dst])
+    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+
+
+def _igraph_pass(vertex_count: int, pairs: Ints, repeats: int = 1) -> tuple[float, list[float]]:
+    graph = igraph.Graph(vertex_count, pairs)
+    return timed(lambda: graph.transitivity_local_undirected(mode="zero"), repeats)
 
 
 def _hubs(scale: int) -> None:
@@ -89,7 +102,8 @@ def _hubs(scale: int) -> None:
         src = np.repeat(np.arange(2, dtype=np.int32), hosts)
         dst = np.concatenate([random.permutation(hosts), random.permutation(hosts)]).astype(np.int32)
         days = [batch for day in range(3) for batch in batches_of(names, src, dst, time=day * DAY)]
-        times.append(timed(lambda days=days: _play(Monitor(chosen.for_scores_only()), days))[0])
+        # Twice, because the first run may have to compile the parallel scan.
+        times.append(timed(lambda days=days: _play(Monitor(chosen.for_scores_only()), days), 2)[0])
     detail = f"{times[1]:.1f} s for {hosts:,} hosts; quadratic would be 64×"
     report("k ≤ 1 with scanners of eight times the hosts", times[1] / times[0], "×", detail=detail)
 
@@ -105,7 +119,8 @@ def _phi_against_psi(scale: int) -> None:
         days = [batches_of(names, *edges, time=day * DAY) for day, edges in enumerate(windows)]
         seconds = {}
         for stat in ("psi1", "phi1"):
-            monitor = Monitor(Settings(window="1d", direction="none", stats=(stat,), ell=0).for_scores_only())
+            unalerted = Settings(window="1d", direction="none", stats=(stat,), ell=0, threshold=1e9)
+            monitor = Monitor(unalerted.for_scores_only())
             _play(monitor, (batch for day in days[:22] for batch in day))
             seconds[stat], _ = timed(lambda: _play(monitor, (batch for day in days[22:] for batch in day)))  # noqa: B023
         detail = f"{seconds['phi1'] / 9:.2f} s a window of {count:,} edges"

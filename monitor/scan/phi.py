@@ -13,14 +13,15 @@ from monitor.bits import lowest_bit
 from monitor.graph.adjacency import IN, OUT
 from monitor.graph.history import WORD_BITS, Layers, Masks, weight_of
 from monitor.graph.rows import Rows, first_at_least
-from monitor.jit import core_count, helper, kernel, parallel_kernel, parallel_range
+from monitor.jit import core_count, helper, kernel, parallel_kernel, parallel_range, prefetch
 from monitor.scan.baseline import baseline_of
 
 NO_BUDGET = 1 << 62
 # Below this many entries in the history, waking other cores costs more than it saves.
 PARALLEL_FROM = 50_000
 _BLOCK = 64  # vertices dealt to a core at a time
-_BISECTION_STEPS = 16  # about what one bisection costs, in entries read
+_ROWS_AHEAD = 2
+_BISECTION_STEPS = 64  # about what one bisection costs, in entries read
 
 
 class _Task(NamedTuple):
@@ -136,6 +137,7 @@ def _add_edges_among(history: Layers, is_member: Bools, members: Ids, totals: Fl
     steps = 0
     for index in range(len(members)):
         first, last = history.starts[members[index]], history.starts[members[index] + 1]
+        _load_row(history, members[min(index + _ROWS_AHEAD, len(members) - 1)])
         steps += min(last - first, _BISECTION_STEPS * len(members))
         if last - first <= _BISECTION_STEPS * len(members):
             for entry in range(np.uint64(first), np.uint64(last)):
@@ -150,6 +152,13 @@ def _add_edges_among(history: Layers, is_member: Bools, members: Ids, totals: Fl
     for index in range(len(members)):
         is_member[members[index]] = False
     return steps
+
+
+@helper
+def _load_row(history: Layers, vertex: int) -> None:
+    """Its first four cache lines; the processor finds the rest by itself."""
+    for offset in range(0, 64, 16):
+        prefetch(history.targets, history.starts[vertex] + offset)
 
 
 @helper

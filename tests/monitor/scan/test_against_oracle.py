@@ -108,7 +108,8 @@ def test_long_histories(tau, ell):
 def test_a_hub_whose_row_is_bisected(direction):
     rim = [(f"leaf{number}", f"leaf{number + 1}") for number in range(0, 60, 3)]
     replies = [(leaf, hub, "insert", 3) for hub, leaf in star("hub", 20)]
-    windows = [star("hub", 150) + rim, star("hub", 90) + replies, replies + rim + star("hub", 5)]
+    long_row = 5 * phi._BISECTION_STEPS  # a leaf's neighbourhood has at most three members
+    windows = [star("hub", long_row) + rim, star("hub", 90) + replies, replies + rim + star("hub", 5)]
     check(windows, scanning(direction=direction, weighted=True, stats="phi0,phi1", tau=2, ell=0))
 
 
