@@ -18,6 +18,7 @@ from monitor.errors import InputError
 from monitor.records import Record
 from monitor.state import State
 from streams.checkpoint import DamagedStateError
+from streams.kafka.chores import Chore
 from streams.kafka.cluster import LARGEST_RESULT_BYTES, Cluster
 from streams.kafka.group import Cursor, Fetch
 from streams.kafka.jobs import Duty, Job, Result, label
@@ -34,7 +35,6 @@ CHECKPOINT_VERSION = 1  # of what workers keep around the engine's state
 _PUBLISH_SECONDS = 0.25  # under a backlog, results wait this long to share a transaction
 _REPORT_SECONDS = 0.25
 _SETTLE_SECONDS = 10.0
-_MOST_OVERHEAD = 0.1  # the share of the time that checkpoints, or metrics, may take
 _LONGEST_REST_SECONDS = 2.0  # a longer pause was the worker's or the broker's, not the stream's
 
 
@@ -57,10 +57,12 @@ class Partition:
         self._around = around
         self._unpublished: list[Result] = []
         self._saving: Future[None] | None = None
-        self._publish_at = self._report_at = 0.0
-        self._settle_at = time.monotonic() + _SETTLE_SECONDS
+        self._publish_at = 0.0
         self._rested_at: float | None = None
-        self._save_at = time.monotonic() + seconds(around.options.checkpoint_every)
+        now, checkpoint_every = time.monotonic(), seconds(around.options.checkpoint_every)
+        self._reporting = Chore(_REPORT_SECONDS, first_at=now)
+        self._settling = Chore(_SETTLE_SECONDS, first_at=now + _SETTLE_SECONDS)
+        self._checkpointing = Chore(checkpoint_every, first_at=now + checkpoint_every)
         self._topic_id: str | None = None
         self.position = self._checkpointed = 0
 
@@ -114,17 +116,12 @@ class Partition:
             self._rested_at = now
         if caught_up or now >= self._publish_at:
             self._publish()
-        if now >= self._settle_at:
-            self._store.settle()
-            self._settle_at = _next_time(now, _SETTLE_SECONDS)
+        _do_if_due(self._settling, self._store.settle)
         if self._saving and self._saving.done():
             self._finish_saving()
-        if not self._saving and now >= self._save_at and self.position != self._checkpointed:
+        if not self._saving and now >= self._checkpointing.due_at and self.position != self._checkpointed:
             self._start_saving()
-        if now >= self._report_at:
-            started = time.monotonic()
-            self._job.report()
-            self._report_at = _next_time(started, _REPORT_SECONDS)
+        _do_if_due(self._reporting, self._job.report)
 
     def _publish(self) -> None:
         before = self._store.published
@@ -159,7 +156,7 @@ class Partition:
         def save(offset: int = self.position) -> None:
             size = self._store.save(state)
             self._checkpointed = offset
-            self._save_at = _next_time(started, seconds(self._around.options.checkpoint_every))
+            self._checkpointing.done(started, time.monotonic())
             self._around.metrics.saved(self._partition, size, time.monotonic() - started)
 
         self._saving = in_background(save)
@@ -255,6 +252,7 @@ def _outputs(cluster: Cluster, source: TopicPartition) -> list[TopicPartition]:
     return results + ([source] if source.topic == edges else cluster.partitions([edges]))
 
 
-def _next_time(started: float, interval: float) -> float:
-    """When to repeat a chore that began at `started` and has just ended."""
-    return started + max(interval, (time.monotonic() - started) / _MOST_OVERHEAD)
+def _do_if_due(chore: Chore, work: Callable[[], None]) -> None:
+    if (started := time.monotonic()) >= chore.due_at:
+        work()
+        chore.done(started, time.monotonic())

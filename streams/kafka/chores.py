@@ -1,0 +1,19 @@
+"""When a worker repeats what it does beside the stream, such as a checkpoint."""
+
+from collections import deque
+
+_MOST_OVERHEAD = 0.1  # the share of the time that one chore may take
+
+
+class Chore:
+    """Times are in seconds, on any one clock."""
+
+    def __init__(self, interval: float, *, first_at: float) -> None:
+        self._interval = interval
+        self._durations = deque([0.0] * 3, maxlen=3)
+        self.due_at = first_at
+
+    def done(self, started: float, ended: float) -> None:
+        # Its cost is its quickest recent run, since a slow one may only have waited for the broker.
+        self._durations.append(ended - started)
+        self.due_at = started + max(self._interval, min(self._durations) / _MOST_OVERHEAD)
