@@ -16,7 +16,7 @@ _ALIGNED_ROWS = 16  # so that every period starts alike in a cache line, which h
 
 class Ranked(NamedTuple):
     vertices: Ints  # those for which any value may be above 0
-    values: Singles  # by rank, by those vertices and some spare ones, and by statistic
+    values: Singles  # by rank, by those vertices, and by statistic
 
 
 class Maxima(Ledger):
@@ -33,7 +33,7 @@ class Maxima(Ledger):
         self.append(period + 1, vertices, values)
         both = self.largest([period], (0, 1), (1,))
         self.drop_from(period)
-        self.append(period, both.vertices, both.values[0, : len(both.vertices)])
+        self.append(period, both.vertices, both.values[0])
 
     def largest(self, periods: Sequence[int], shifts: Sequence[int], ranks: tuple[int, ...]) -> Ranked:
         """Order statistics, over `periods`, of the maximum within `shifts` of each. Rank 1 is the largest."""
@@ -53,7 +53,7 @@ class Maxima(Ledger):
         columns = (0,) * self.values.shape[1]
         _tabulate(self.vertices, self.values.view(np.int32), spans, row_of, columns, table)
         _exchange(table.reshape(len(periods), -1), selection_network(len(periods), ranks))
-        return Ranked(vertices, table.take([rank - 1 for rank in ranks], axis=0).view(np.float32))
+        return Ranked(vertices, table[[rank - 1 for rank in ranks], : len(vertices)].view(np.float32))
 
 
 @cache

@@ -50,7 +50,7 @@ class Seasonal(Scorer):
         self.localities = {stat: _locality(stat, settings) for stat in self.stats}
         self._is_weighted = np.array([locality.weighted for locality in self.localities.values()])
         self.memory = self._seasons * self._rhythm.windows
-        self._nobody = Ranked(np.zeros(0, np.int64), np.zeros((1, 1, len(self.stats)), np.float32))
+        self._nobody = Ranked(np.zeros(0, np.int64), np.zeros((1, 0, len(self.stats)), np.float32))
         self.relearn()
 
     def relearn(self) -> None:

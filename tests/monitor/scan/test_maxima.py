@@ -39,5 +39,5 @@ def test_order_statistics_equal_those_of_a_dense_table(seed, count, shifts):
     wanted = -np.sort(np.negative(reached), axis=0)[[rank - 1 for rank in ranks]]
     for kept in (maxima, restored):
         ranked, found = kept.largest(periods, shifts, ranks), np.zeros_like(wanted)
-        found[:, ranked.vertices] = ranked.values[:, : len(ranked.vertices)]
+        found[:, ranked.vertices] = ranked.values
         np.testing.assert_array_equal(found, wanted)
