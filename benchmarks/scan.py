@@ -14,12 +14,13 @@ from benchmarks.batches import batches_of
 from benchmarks.report import SHARED, report, require_agreement, skipped, timed
 from benchmarks.rmat import rmat_edges
 from monitor import EdgeBatch, Monitor, Settings
-from monitor.arrays import Ids, Ints, sorted_distinct
+from monitor.arrays import Ids, Ints
 from monitor.engine import warm_up
 from monitor.graph.adjacency import EITHER
-from monitor.graph.building import numbered
+from monitor.graph.building import from_edges, numbered, sources
 from monitor.records import Alert, Record, Score
 from monitor.scan.psi import Locality
+from monitor.texts import Texts
 from monitor.times import DAY, parse_time
 from streams.readers.files import read_events
 from streams.readers.options import ReadOptions
@@ -55,7 +56,7 @@ def _against_static_passes(scale: int) -> None:
     deleting, _ = timed(lambda: _play(monitor, deletes))
     require_agreement("deleting", not analysis.live.values(Locality(1, EITHER, False)).any())
 
-    pairs = _distinct_pairs(src, dst)
+    pairs = _distinct_pairs(names, src, dst)
     degree = np.bincount(pairs.ravel(), minlength=len(names))
     igraph_time, from_igraph = _igraph_pass(len(names), pairs)
     networkit.setNumberOfThreads(1)
@@ -73,19 +74,19 @@ def _against_static_passes(scale: int) -> None:
     report("deleting them again / the inserts", deleting / ours, "×", at_most=1.5, detail=f"{deleting:.1f} s")
 
     # R-MAT has a power of two of vertices, so an eighth of the graph is scaled to a tenth.
-    edges = rmat_edges(scale - 3, count // 8, seed=1)
-    fewer = batches_of(numbered(np.arange(1 << scale - 3)), *edges)
+    few_names, edges = numbered(np.arange(1 << scale - 3)), rmat_edges(scale - 3, count // 8, seed=1)
+    fewer = batches_of(few_names, *edges)
     small, _ = timed(lambda: _play(Monitor(LIVE), fewer), 3)
-    igraph_small, _ = _igraph_pass(1 << scale - 3, _distinct_pairs(*edges), 3)
+    igraph_small, _ = _igraph_pass(len(few_names), _distinct_pairs(few_names, *edges), 3)
     detail = f"igraph's pass grows {igraph_time / (igraph_small * 0.8):.1f}×"
     report(
         "ten times the events at the same mean degree", ours / (small * 0.8), "×", at_most=13, detail=detail
     )
 
 
-def _distinct_pairs(src: Ids, dst: Ids) -> Ints:
-    keys = sorted_distinct((np.minimum(src, dst).astype(np.int64) << 32 | np.maximum(src, dst))[src != dst])
-    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+def _distinct_pairs(names: Texts, src: Ids, dst: Ids) -> Ints:
+    graph = from_edges(names, src, dst, directed=False)
+    return np.column_stack([sources(graph), graph.targets]).astype(np.int64)
 
 
 def _igraph_pass(vertex_count: int, pairs: Ints, repeats: int = 1) -> tuple[float, list[float]]:
