@@ -30,15 +30,16 @@ class CountBaseline:
         self._threshold = threshold
         self.history: Ints = np.zeros((0, len(COMMUNITY_EVENTS)), np.int64)
 
-    def observe(self, records: list[Community], span: Span) -> list[Alert]:
-        """Scores a window's counts and adds them to the baseline. Returns its alert, if there is one."""
+    def observe(self, records: list[Community], reported: list[Community], span: Span) -> list[Alert]:
+        """Adds a window's `records` to the baseline, and returns any alert about those that are `reported`.
+
+        The others are counted too, so that their reversal in the next window raises no alert.
+        """
         if self._ell < _LEAST_HISTORY:
             return []
-        by_event = Counter([record.event for record in records])
-        counts = np.array([by_event[event] for event in COMMUNITY_EVENTS], np.int64)
-        evidence = self._unusual(counts) if records and len(self.history) == self._ell else []
-        self.history = np.concatenate([self.history, counts[None]])[-self._ell :]
-        return [self._alert(evidence, records, span)] if evidence else []
+        evidence = self._unusual(_counts(reported)) if reported and len(self.history) == self._ell else []
+        self.history = np.concatenate([self.history, _counts(records)[None]])[-self._ell :]
+        return [self._alert(evidence, reported, span)] if evidence else []
 
     def add_quiet(self, windows: int) -> None:
         """Adds windows that had no events to the baseline."""
@@ -87,6 +88,11 @@ class CountBaseline:
             summary=_summary(evidence, events),
             community_events=events,
         )
+
+
+def _counts(records: list[Community]) -> Ints:
+    by_event = Counter([record.event for record in records])
+    return np.array([by_event[event] for event in COMMUNITY_EVENTS], np.int64)
 
 
 def _anscombe(counts: Ints | Floats) -> Floats:

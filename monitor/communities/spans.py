@@ -6,7 +6,7 @@ from monitor.communities.edges import undirected_edges
 from monitor.communities.span_graph import SpanGraph
 from monitor.communities.tracker import CommunityTracker, WindowCommunities
 from monitor.graph.snapshot import Snapshot
-from monitor.records import Community, Finding, Record, Span
+from monitor.records import Finding, Record, Span
 from monitor.settings import Settings
 from monitor.util.arrays import Bools, Ids
 from monitor.util.state import State
@@ -14,7 +14,6 @@ from monitor.util.state import State
 # One span holds the last change and one shows its effect. One may recover from running out of steps, and one
 # is for the delay.
 _SPANS_TO_SETTLE = 4
-_LOSSES = ("shrunken", "split", "vanished")
 
 
 class CommunitySpans:
@@ -43,7 +42,7 @@ class CommunitySpans:
     def close(
         self, index: int, graph: str, events: int, snapshot: Callable[[], Snapshot]
     ) -> WindowCommunities | None:
-        """Takes the closing window `index`. If that ends a span, returns the span's result."""
+        """Takes the closing window `index`, which had `events`. If it ends a span, returns the result."""
         number, position = divmod(index, self._length)
         if events:
             self._unreported = number
@@ -60,11 +59,7 @@ class CommunitySpans:
         records = []
         if self._unreported is not None and self._unreported != self._flushed:
             self._flushed = self._unreported
-            records = self._report(self._unreported, graph, snapshot()).records
-            # A group that has not met yet has not ended.
-            records = [
-                each for each in records if not (isinstance(each, Community) and each.event in _LOSSES)
-            ]
+            records = self._report(self._unreported, graph, snapshot(), is_unfinished=True).records
         return records + self._tracker.flush()
 
     def relearn(self) -> None:
@@ -91,13 +86,16 @@ class CommunitySpans:
             spans._unreported, spans._flushed = span["unreported"], span["flushed"]
         return spans
 
-    def _report(self, number: int, graph: str, snapshot: Snapshot) -> WindowCommunities:
+    def _report(
+        self, number: int, graph: str, snapshot: Snapshot, *, is_unfinished: bool = False
+    ) -> WindowCommunities:
+        """Gives the graph of span `number` to the tracker."""
         self._unreported = None
         min_weight = self._settings.community_min_weight
         edges = self._graph.take() if self._collects else undirected_edges(snapshot, min_weight)
         start, end = (self._calendar.start(each * self._length) for each in (number, number + 1))
         span = Span.between(graph, start, end)
-        result = self._tracker.close(edges, snapshot.names, number, span)
+        result = self._tracker.close(edges, snapshot.names, number, span, is_unfinished=is_unfinished)
         if result.incomplete and self._length > 1:
             result.records.append(self._incomplete_notice(span))
         return result

@@ -22,6 +22,8 @@ from monitor.util.budget import Budget, OutOfStepsError
 from monitor.util.state import State
 from monitor.util.string_array import StringArray
 
+_LOSSES = ("shrunken", "split", "vanished")
+
 
 @dataclass(frozen=True)
 class WindowCommunities:
@@ -54,10 +56,13 @@ class CommunityTracker:
         self._delay = EventDelay() if settings.community_representatives else None
         self._over_budget_edges: Ints | None = None  # the last graph, if a whole budget could not list it
 
-    def close(self, edges: Ints, names: StringArray, window: int, span: Span) -> WindowCommunities:
+    def close(
+        self, edges: Ints, names: StringArray, window: int, span: Span, *, is_unfinished: bool = False
+    ) -> WindowCommunities:
         """Processes the graph of window number `window`.
 
         Call it for each window in order. Windows may be left out only once the graph has stopped changing.
+        In a window that `is_unfinished`, a group may just not have met yet, so no loss is reported.
         """
         was_comparable = self._is_comparable
         if was_comparable and self._last_window is not None:
@@ -71,10 +76,14 @@ class CommunityTracker:
         self._is_comparable = count is not None
         counted = span if was_comparable and self._is_comparable else None
         if self._delay is None:
-            return WindowCommunities(self._publish(counted, report.records if report else []), count, report)
+            records = self._publish(counted, report.records if report else [], is_unfinished=is_unfinished)
+            return WindowCommunities(records, count, report)
         present = vertices_of(edges)
         records = self._publish(*self._delay.release(present))
-        return WindowCommunities(records, count, self._delay.hold(counted, report, present))
+        certain = self._delay.hold(counted, report, present)
+        if is_unfinished:
+            records += self._publish(*self._delay.flush(), is_unfinished=True)
+        return WindowCommunities(records, count, certain)
 
     def flush(self) -> list[Record]:
         """The events that the graph-representative rule still holds back, for when the stream ends."""
@@ -138,10 +147,10 @@ class CommunityTracker:
         budget = Budget(settings.community_budget)
         difference = self._difference(edges, vertex_count, budget)
         ended, begun = current.cliques.where(difference.ended), difference.begun
-        Budget(settings.community_budget).require(
-            current.cliques.step_cost() - ended.step_cost() + begun.step_cost()
-        )
-        Budget(settings.community_budget).require(pair_steps(begun))
+        # Keeping the communities and ranking them each have a whole budget of their own.
+        keeping_steps = current.cliques.step_cost() - ended.step_cost() + begun.step_cost()
+        if max(keeping_steps, pair_steps(begun)) > settings.community_budget:
+            raise OutOfStepsError
         ties = self._ties or Ties.first_seen(current.cliques, vertex_count, window - 1)
         memory = max(settings.ell, 1)
         report, identities = None, Identities.none()
@@ -176,6 +185,9 @@ class CommunityTracker:
         self._over_budget_edges = None
         return difference
 
-    def _publish(self, counted: Span | None, records: list[Community]) -> list[Record]:
+    def _publish(
+        self, counted: Span | None, records: list[Community], *, is_unfinished: bool = False
+    ) -> list[Record]:
         """The records, followed by any count alert. `counted` is their window, or None not to score them."""
-        return [*records, *(self._baseline.observe(records, counted) if counted else [])]
+        reported = [each for each in records if each.event not in _LOSSES] if is_unfinished else records
+        return [*reported, *(self._baseline.observe(records, reported, counted) if counted else [])]

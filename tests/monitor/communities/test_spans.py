@@ -97,9 +97,24 @@ def test_after_a_flush_the_rest_of_the_span_counts_in_the_next():
     ]
 
 
-def test_a_group_that_has_not_met_yet_in_an_unfinished_span_has_not_vanished():
-    batch = inserts((0, "abc"), (4, "def"))
-    assert [r.event for r in of_communities(replay(batch, window="1h", community_span="4h"))] == ["born"]
+@pytest.mark.parametrize("representatives", [False, True])
+def test_only_a_finished_span_reports_a_group_as_vanished(representatives):
+    batch = inserts((0, "abc"), (0, "def"), (4, "def"), (4, "ax"), (8, "dgh"))
+    records = replay(batch, window="1h", community_span="4h", community_representatives=representatives)
+    events = [(r.event, "".join(r.members)) for r in of_communities(records)]
+    assert events == [("vanished", "abc"), ("born", "dgh")]
+
+
+@pytest.mark.parametrize("representatives", [False, True])
+def test_teams_that_have_not_met_yet_raise_no_alert_at_a_flush_or_when_they_meet_again(representatives):
+    teams = [[f"p{team}.{member}" for member in range(3)] for team in range(40)]
+    shape = SHAPE | {"ell": 20, "threshold": 3, "community_representatives": representatives}
+    monitor = Monitor(Settings(**shape, window="1h", community_span="4h"))
+    meetings = [(hour, team) for hour in range(2, 100, 4) for team in teams]
+    records = monitor.update(inserts(*meetings, (100, teams[0]))) + monitor.flush()
+    assert of_communities(records) == []
+    records = monitor.update(inserts(*((hour, team) for hour in (102, 107) for team in teams)))
+    assert [r for r in records + monitor.flush() if r.type == "alert"] == []
 
 
 def test_a_delete_does_not_reach_an_edge_that_has_expired():
