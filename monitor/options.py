@@ -9,13 +9,12 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import Any, ClassVar, Self, get_args, get_origin, get_type_hints
 
 import msgspec
 
 from monitor.errors import InputError
-
-_hints_by_class: dict[type, dict[str, Any]] = {}
 
 
 def about(description: str, **limits: Any) -> msgspec.Meta:
@@ -71,12 +70,11 @@ class Options:
         """Raises `InputError` for what the field types alone cannot rule out."""
 
     @classmethod
+    @cache
     def hints(cls) -> dict[str, Any]:
         """Each field's `Annotated` type, by the field's name."""
-        if cls not in _hints_by_class:
-            hints = get_type_hints(cls, include_extras=True)
-            _hints_by_class[cls] = {field.name: hints[field.name] for field in fields(cls)}
-        return _hints_by_class[cls]
+        hints = get_type_hints(cls, include_extras=True)
+        return {field.name: hints[field.name] for field in fields(cls)}
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> Self:

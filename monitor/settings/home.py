@@ -6,17 +6,15 @@ from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 
 from monitor.errors import InputError
 from monitor.records import Traffic
+from monitor.settings.allowlist import normalised
 
 _PRIVATE_RANGES = ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "100.64.0.0/10", "fc00::/7")
-# Loopback, link-local, multicast and broadcast traffic stays inside any site.
+# These stay inside any site.
 _LOCAL_RANGES = (
-    "127.0.0.0/8",
-    "169.254.0.0/16",
-    "224.0.0.0/4",
-    "255.255.255.255",
-    "::1",
-    "fe80::/10",
-    "ff00::/8",
+    *("0.0.0.0/8", "::"),  # a host that has no address yet, as in DHCP
+    *("127.0.0.0/8", "::1"),  # loopback
+    *("169.254.0.0/16", "fe80::/10"),  # link-local
+    *("224.0.0.0/3", "ff00::/8"),  # multicast, reserved and broadcast
 )
 _LOOKS_LIKE_ADDRESS = re.compile(r"([\d.]+|[0-9a-f]*:[0-9a-f:.]*)(/\d+)?")
 _DOMAIN = re.compile(r"(?:\*?[@.])?([\w-]+(?:\.[\w-]+)*)\.?")
@@ -31,17 +29,16 @@ TRAFFIC: dict[tuple[bool, bool], Traffic] = {
 
 
 class Home:
-    """The site's CIDR ranges and domains. A domain includes its subdomains, and letter case is ignored."""
+    """The site's address ranges, spelled as in the allow-list, and its domains with their subdomains."""
 
     def __init__(self, patterns: Iterable[str]) -> None:
         ranges: list[IPv4Network | IPv6Network] = []
         self._domains: list[str] = []
-        for pattern in patterns:
-            text = pattern.strip().casefold()
+        for pattern in normalised(patterns):
             try:
-                ranges.append(ip_network(text, strict=False))
+                ranges.append(ip_network(pattern, strict=False))
             except ValueError:
-                if _LOOKS_LIKE_ADDRESS.fullmatch(text) or not (domain := _DOMAIN.fullmatch(text)):
+                if _LOOKS_LIKE_ADDRESS.fullmatch(pattern) or not (domain := _DOMAIN.fullmatch(pattern)):
                     raise InputError(
                         f"{pattern!r} is neither a CIDR range such as 10.1.0.0/16 nor a domain"
                     ) from None
@@ -57,11 +54,12 @@ class Home:
             except ValueError:
                 return None
             return any(address in network for network in self._ranges)
-        domain = name.rpartition("@")[2]
+        domain = name.rpartition("@")[2].removesuffix(".")
         if f".{domain}".endswith(tuple(self._domains)):
             return True
         return False if self._domains and "." in domain else None
 
     def traffic(self, src: str, dst: str) -> Traffic | None:
+        """The kind of traffic from `src` to `dst`, or None if either cannot be placed."""
         source, destination = self.has(src), self.has(dst)
         return None if source is None or destination is None else TRAFFIC[source, destination]

@@ -23,6 +23,7 @@ PeakStat = Literal[
     "day_peers", "week_peers", "day_density", "week_density",
 ]  # fmt: skip
 
+# All but "none" have the same keys, so that a graph's own preset replaces the whole of the shared one.
 PRESETS: dict[str, dict[str, Any]] = {
     "none": {},
     "mail": {
@@ -32,6 +33,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "stats": ("psi0", "psi1"),
         "seasonal": False,
         "communities": True,
+        "community_span": "window",
     },
     "network": {
         "window": "1h",
@@ -40,6 +42,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "stats": (),
         "seasonal": True,
         "communities": False,
+        "community_span": "window",
     },
     "mail-server": {
         "window": "1h",
@@ -260,6 +263,7 @@ class Settings(Options, metaclass=_PresetDefaults):
             return parse_rate(self.false_alarms) if self.false_alarms else None
 
     def calendar(self) -> Calendar:
+        """The windows that `window` and `origin` define."""
         with errors_about_setting("origin"):
             is_shift = self.origin[-1:] in tuple("smhdw")
             origin = parse_duration(self.origin) if is_shift else parse_time(self.origin)

@@ -34,6 +34,12 @@ def test_given_values_lie_over_the_preset():
     assert (own.stats, own.tau, own.seasonal, own.weighted) == (("psi0", "psi1"), 3, False, False)
 
 
+@pytest.mark.parametrize("shared", ["mail", "network", "mail-server"])
+@pytest.mark.parametrize("own", ["mail", "network", "mail-server"])
+def test_a_graphs_preset_replaces_the_whole_of_the_shared_one(shared, own):
+    assert Settings(preset=shared, graphs={"post": {"preset": own}}).for_graph("post") == Settings(preset=own)
+
+
 def test_other_things_than_settings_and_batches_are_refused_at_once():
     with pytest.raises(TypeError, match=r"takes Settings\(...\), not dict"):
         Monitor({"window": "1h"})

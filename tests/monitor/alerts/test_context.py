@@ -113,9 +113,14 @@ def test_so_does_one_of_the_scan_statistics():
         ("", "8.8.8.8", "fd00::1", "inbound"),
         ("", "172.31.0.0/24", "172.32.0.1", "outbound"),
         ("", "10.0.0.1", "239.255.255.250", "internal"),
+        ("", "0.0.0.0", "255.255.255.255", "internal"),
+        ("", "0.0.0.0/24", "255.255.255.0/24", "internal"),
+        ("", "::", "ff02::1:ff00:1", "internal"),
+        ("example.org", "www.example.org.", "example.net.", "outbound"),
         ("", "a@example.org", "b@example.org", None),
         ("", "7", "9", None),
         ("198.51.100.0/24", "198.51.100.4", "10.0.0.1", "outbound"),
+        ("198.51.100.4-198.51.100.9", "198.51.100.9", "198.51.100.10", "outbound"),
         ("example.org", "A@Mail.Example.org", "b@badexample.org", "outbound"),
         ("@example.org", "x@a.net", "y@b.net", "external"),
         ("example.org", "10.0.0.1", "example.org", "internal"),
@@ -128,7 +133,7 @@ def test_which_way_traffic_goes(home, src, dst, traffic):
 
 @pytest.mark.parametrize("home", ["10.0.0.0/33", "10.0.0", "two words"])
 def test_a_wrong_home_is_refused(home):
-    with pytest.raises(InputError, match=r"--home: .* is neither a CIDR range"):
+    with pytest.raises(InputError, match=r"--home: .* is (neither|not) a CIDR range"):
         Settings(home=home)
 
 
