@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.events import DEFAULT_GRAPH, EdgeBatch
-from monitor.records import Record
+from monitor.records import Incident, Record
 from monitor.series.correlation import CorrelatedPairs, Correlations, can_correlate
 from monitor.series.options import CorrelationOptions
 from monitor.series.table import Series
@@ -89,12 +89,11 @@ class CorrelationGraphs:
             settings: The settings to start from.
 
         Returns:
-            A copy with `window`, `origin`, `grace`, `lifetime` and `direction` replaced.
+            A copy with `window`, `origin`, `grace`, `lifetime` and `direction` replaced. `overview` is off,
+            since correlations are not traffic.
         """
-        origin = format_time(self._calendar.start(0))
-        return replace(
-            settings, window=self.window, origin=origin, grace="0s", lifetime="window", direction="none"
-        )
+        windows = {"window": self.window, "origin": format_time(self._calendar.start(0)), "grace": "0s"}
+        return settings.overridden(windows | {"lifetime": "window", "direction": "none", "overview": False})
 
     def batches(self, threshold: float | None = None) -> Iterator[EdgeBatch]:
         """Computes the graphs' edges, as input for `Monitor.update`.
@@ -163,6 +162,8 @@ class CorrelationGraphs:
         changes = {name: self._true_time(value) for name, value in times.items()}
         if "interval" in times:  # a trend's summary holds no vertex name that could be mistaken for a time
             changes["summary"] = _TIME.sub(self._true_short_time, getattr(record, "summary", ""))
+        if isinstance(record, Incident) and (history := record.history):
+            changes["history"] = msgspec.structs.replace(history, times=self._true_time(history.times))
         return msgspec.structs.replace(record, **changes)
 
     def _true_time(self, value: Any) -> Any:

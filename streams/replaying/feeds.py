@@ -101,7 +101,7 @@ class SeriesFeed:
         say(self._graphs.summary(), *self._graphs.warnings())
 
     def adapt(self, settings: Settings) -> Settings:
-        return self._graphs.fit(settings).overridden({"overview": False})  # correlations are no traffic
+        return self._graphs.fit(settings)
 
     def bad_rows(self) -> Iterator[Record]:
         return iter(())

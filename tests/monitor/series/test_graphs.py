@@ -16,7 +16,7 @@ def graphs_of(values, times=None, **options):
     return CorrelationGraphs(series_of(values, times=times), CorrelationOptions(**options))
 
 
-def replayed(graphs, **settings):
+def replayed(graphs, /, **settings):
     monitor = Monitor(graphs.fit(Settings(communities=False, **settings)))
     return graphs.dated(
         [record for batch in graphs.batches() for record in monitor.update(batch)] + monitor.flush()
@@ -119,11 +119,20 @@ def test_incidents_and_trends_have_true_times_too():
     bounds = {time for each in records if each.type == "window" for time in (each.start, each.end)}
     opened = {each.opened for each in records if each.type == "incident"}
     trends = [each for each in records if getattr(each, "kind", "") == "occurrence"]
+    plotted = {time for each in records if getattr(each, "history", None) for time in each.history.times}
     assert opened and opened <= bounds
+    assert plotted and plotted <= bounds
     assert trends and {time for each in trends for pair in each.intervals for time in pair} <= bounds
     for each in trends:
         assert each.interval in each.intervals
         assert each.summary.endswith(f"from {each.interval[0][:10]} to {each.interval[1][:10]}.")
+
+
+def test_a_graphs_own_settings_are_fitted_too_and_there_is_no_overview_of_traffic():
+    graphs = graphs_of(np.random.default_rng(0).normal(size=(40, 5)), correlation_window=4)
+    records = replayed(graphs)
+    assert {each.type for each in records} == {"window", "score"}
+    assert replayed(graphs, graphs={"default": {"window": "1h", "direction": "in"}}) == records
 
 
 @pytest.mark.parametrize("unit", ["D", "s", "ns"])
