@@ -25,7 +25,7 @@ class _SignatureIndex(NamedTuple):
     communities: Cliques
     flags: Ints  # by community, packed into words
     postings: Csr  # by vertex, the communities that contain it
-    signatures: Ints  # in step with `holders.targets`
+    signatures: Ints  # in step with `postings.targets`
     sizes: Ints  # likewise
     blocks: Ints  # the union of each `_BLOCK` signatures
 

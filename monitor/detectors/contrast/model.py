@@ -166,7 +166,14 @@ class Ensemble(Struct, kw_only=True):
 
     @classmethod
     def from_json(cls, data: bytes | str) -> Self:
-        """Reads a saved ensemble. Raises `InputError` if it is something else, damaged or too new."""
+        """Reads a saved ensemble.
+
+        Args:
+            data: What `to_json` returned, or the contents of a file that `--save` wrote.
+
+        Raises:
+            InputError: If it is something else, damaged or too new.
+        """
         try:
             return cls.from_builtins(msgspec.json.decode(data))
         except (msgspec.DecodeError, RecursionError, UnicodeError):

@@ -141,16 +141,8 @@ class Trainer:
         return [self.periods.names[vertex] for vertex in vertices.tolist()]
 
     def _communities(self, is_seed: Bools) -> tuple[Cliques, Bools]:
-        """Returns the distinct communities around these seeds, and which networks have each.
-
-        When one seed is enough for a community, the result for a superset of the seeds can be filtered
-        instead of searching again.
-        """
-        if (
-            self._community_cache is None
-            or not self._one_seed_suffices
-            or (is_seed & ~self._community_cache[0]).any()
-        ):
+        """Returns the distinct communities around these seeds, and which networks have each."""
+        if self._community_cache is None or not self._can_reuse(self._community_cache[0], is_seed):
             self._community_cache = (
                 is_seed,
                 *distinct_communities(self.periods.communities(is_seed, self._budget), self._budget),
@@ -158,6 +150,14 @@ class Trainer:
         _, communities, occurs = self._community_cache
         is_seeded = incidence(communities, len(is_seed)) @ is_seed >= (self._options.mu > 0)
         return communities.where(is_seeded), occurs[is_seeded]
+
+    def _can_reuse(self, searched: Bools, is_seed: Bools) -> bool:
+        """Whether the search around the seeds `searched` found every community around these seeds.
+
+        When one seed is enough for a community, the result for a superset of the seeds only needs filtering.
+        """
+        is_new = is_seed & ~searched if self._one_seed_suffices else is_seed != searched
+        return not is_new.any()
 
     def _classifier(self, members: Ints, recurs: Bools, is_known: Bools) -> tuple[Classifier, Floats]:
         """Fits one community's classifier on the known periods. Also returns its features in all periods."""

@@ -4,13 +4,16 @@ import pytest
 
 from monitor import InputError
 from monitor.detectors.contrast import contrast_communities, predict_phases
+from monitor.detectors.contrast.dense import Network
 from monitor.detectors.contrast.discretising import discretised
 from monitor.detectors.contrast.options import ContrastOptions
-from monitor.detectors.contrast.periods import correlation_threshold
+from monitor.detectors.contrast.periods import PeriodData, correlation_threshold
+from monitor.detectors.contrast.phases import Period
 from monitor.detectors.contrast.seasons import deseasoned, seasons_of
-from monitor.detectors.contrast.training import skill_scores
+from monitor.detectors.contrast.training import Trainer, skill_scores
 from monitor.series.correlation import Correlations
 from monitor.series.table import series_of
+from monitor.util.budget import Budget
 from tests.naive import contrast as naive
 from tests.support.phases import NAMES, PLANTED, network, planted, reported, series
 
@@ -150,6 +153,20 @@ def test_the_monte_carlo_threshold_equals_the_papers_sampling():
     sampled = np.quantile(np.quantile(samples, 0.95, axis=1, method="inverted_cdf"), 0.95)
     recipe = ContrastOptions(threshold_rule="monte-carlo").recipe("series")
     assert correlation_threshold(Correlations(values), 20, recipe, 0) == pytest.approx(sampled, abs=0.003)
+
+
+@pytest.mark.parametrize("mu", [0.001, 0.5])
+def test_counting_the_candidates_does_not_search_again(mu):
+    options, budget = ContrastOptions(mu=mu), Budget(10**9)
+    triangle = Network(*np.array([[0, 0, 1], [1, 2, 2]], np.int32))
+    periods = PeriodData.of(
+        "abc", [Period(0, 1, "x"), Period(1, 2, "y")], [triangle] * 2, options.recipe("events")
+    )
+    trainer = Trainer(periods, options, budget)
+    seeds = trainer.seeds(trainer.all_periods)
+    trainer.contrasts(seeds, trainer.all_periods)
+    steps_left = budget.steps_left
+    assert (trainer.candidate_count(seeds), budget.steps_left) == (1, steps_left)
 
 
 def test_a_budget_that_ends_in_validation_keeps_the_communities():
