@@ -22,7 +22,7 @@ _OFFICE_HOURS = (8 * DAY // 24, 18 * DAY // 24)
 class PlantedIncident(NamedTuple):
     """An anomaly added to the ordinary mail, which the monitor should find."""
 
-    description: str  # a description, for the demo to print
+    description: str  # for the demo to print
     day: int  # its first day, counting from 0
     days: int  # how long it lasts
     members: list[str]  # the instigator first, if there is one
@@ -57,9 +57,8 @@ class Company:
             dst = (self._recipients[src] <= random.random((len(src), 1))).sum(axis=1)
             edges, times = [np.column_stack([src, dst])], [random.integers(*_OFFICE_HOURS, len(src))]
             for incident in self.planted:
-                if (
-                    incident.day <= day < incident.day + incident.days
-                ):  # one thread, in which each replies to all
+                if incident.day <= day < incident.day + incident.days:
+                    # One thread, in which each member replies to all in turn.
                     edges.append(incident.edges)
                     turns = np.cumsum(np.diff(incident.edges[:, 0], prepend=-1) != 0)
                     times.append(_OFFICE_HOURS[0] + turns * _REPLY_TIME)

@@ -20,7 +20,7 @@ _NIGHT_SHARE = 0.05
 _BURSTINESS = 0.3  # sd of the logarithm of a host's rate from hour to hour
 
 
-class _Traffic(NamedTuple):
+class _ConnectionKind(NamedTuple):
     """One kind of connection: its service, its median bytes each way, and how often it fails."""
 
     service: str
@@ -31,22 +31,22 @@ class _Traffic(NamedTuple):
 
 _KINDS = (
     # What clients ask of each server.
-    _Traffic("tcp/443", 2_000, 9_000),
-    _Traffic("tcp/443", 1_500, 60_000),
-    _Traffic("tcp/5432", 3_000, 25_000),
-    _Traffic("udp/53", 70, 160),
-    _Traffic("tcp/445", 12_000, 90_000),
-    _Traffic("tcp/88", 1_600, 1_800),
-    _Traffic("tcp/389", 900, 4_000),
-    _Traffic("tcp/993", 1_200, 30_000),
-    _Traffic("tcp/587", 20_000, 900),
-    _Traffic("tcp/3128", 4_000, 120_000, 0.03),
-    _Traffic("tcp/631", 150_000, 1_000, 0.03),
-    _Traffic("tcp/22", 5_000, 14_000),
+    _ConnectionKind("tcp/443", 2_000, 9_000),
+    _ConnectionKind("tcp/443", 1_500, 60_000),
+    _ConnectionKind("tcp/5432", 3_000, 25_000),
+    _ConnectionKind("udp/53", 70, 160),
+    _ConnectionKind("tcp/445", 12_000, 90_000),
+    _ConnectionKind("tcp/88", 1_600, 1_800),
+    _ConnectionKind("tcp/389", 900, 4_000),
+    _ConnectionKind("tcp/993", 1_200, 30_000),
+    _ConnectionKind("tcp/587", 20_000, 900),
+    _ConnectionKind("tcp/3128", 4_000, 120_000, 0.03),
+    _ConnectionKind("tcp/631", 150_000, 1_000, 0.03),
+    _ConnectionKind("tcp/22", 5_000, 14_000),
     # The backup, the weekly job and an attack.
-    _Traffic("tcp/873", 40_000, 20_000_000, 0.05),
-    _Traffic("tcp/5432", 2_000, 400_000),
-    _Traffic("tcp/445", 700, 500, 0.95),
+    _ConnectionKind("tcp/873", 40_000, 20_000_000, 0.05),
+    _ConnectionKind("tcp/5432", 2_000, 400_000),
+    _ConnectionKind("tcp/445", 700, 500, 0.95),
 )
 _BACKUP, _REPORT, _SWEEP = range(SERVERS, len(_KINDS))
 _SYN_BYTES = 60

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from monitor.detectors.active.clustering import clusters_of, squared_distances
-from monitor.detectors.active.notability import against_the_window, is_notable
+from monitor.detectors.active.notability import is_notable, relative_scores
 from monitor.detectors.active.options import ActiveOptions
 from monitor.detectors.active.oriented import OrientedGraph
 from monitor.detectors.active.similarity import similarities
@@ -56,7 +56,7 @@ def community_findings(
         budget.spend(len(similarity) ** 3 // _PRODUCTS_PER_STEP)
         clusters = clusters_of(similarity, options.clusters, options.seed)
         top_names = list(names.take(graph.original_ids[top.vertices]))
-        scores = None if z is None else against_the_window(z)[graph.original_ids[top.vertices]]
+        scores = None if z is None else relative_scores(z)[graph.original_ids[top.vertices]]
         present = 0 if z is None else int(np.isfinite(z).sum())
         pictures = _pictures(similarity, clusters, top_names)
         for rank, cluster in enumerate(clusters, 1):

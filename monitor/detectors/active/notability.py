@@ -1,4 +1,4 @@
-"""Tests whether a community of active vertices is busier than usual. Every window has some that are not."""
+"""Tests whether a community of active vertices is busier than usual, which makes its finding notable."""
 
 import math
 
@@ -17,14 +17,11 @@ def degree_scores(view: WindowView) -> Floats | None:
     if not view.vertex_scores:
         return None
     stat = min(view.vertex_scores, key=lambda name: not name.startswith("psi0"))
-    graph = view.snapshot()
-    z = view.vertex_scores[stat].z_by_vertex()
-    degrees = np.diff(graph.starts) + np.bincount(graph.targets, minlength=graph.vertex_count)
-    return np.where(degrees > 0, z, np.nan)
+    return np.where(view.degrees() > 0, view.vertex_scores[stat].z_by_vertex(), np.nan)
 
 
-def against_the_window(z: Floats) -> Floats:
-    """The scores relative to the window's own, so that a rise in all traffic makes nobody stand out."""
+def relative_scores(z: Floats) -> Floats:
+    """The scores standardised within their window, so that a rise in all traffic makes nobody stand out."""
     known = z[~np.isnan(z)]
     if not len(known):
         return z

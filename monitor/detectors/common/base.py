@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from monitor.detectors.common.report import FindingBuilder
 from monitor.graph.snapshot import Snapshot
 from monitor.records import Record, Span
 from monitor.scoring.vertex_scores import VertexScores
 from monitor.settings import Settings
 from monitor.settings.detectors import DetectorOptions
-from monitor.util.arrays import Bools, Floats, Ids
+from monitor.util.arrays import Bools, Floats, Ids, Ints
 from monitor.util.budget import Budget
 from monitor.util.state import State
 from monitor.util.string_array import StringArray
@@ -35,6 +37,11 @@ class WindowView:
     vertex_scores: Mapping[str, VertexScores]  # only of the statistics whose vertex baselines are warm
     alerted: bool  # whether the window has a final alert
     in_gap: bool = False  # an eventless window for which nothing is reported
+
+    def degrees(self) -> Ints:
+        """The number of each vertex's edges in the snapshot, in either direction."""
+        graph = self.snapshot()
+        return np.diff(graph.starts) + np.bincount(graph.targets, minlength=graph.vertex_count)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ RecordT = TypeVar("RecordT", bound=Record)
 # A finding is notable if a run on ordinary data gives one as strong with no more than this chance.
 NOTABLE_CHANCE = 0.01
 
-# Outside a stream there is no window, and a finding's start and end are null.
+# For a graph without times, whose findings have a null start and end.
 NO_WINDOW = Span(DEFAULT_GRAPH, cast(str, None), cast(str, None))
 
 

@@ -40,8 +40,7 @@ class RegionDetector(Detector[RegionOptions]):
         self._latest = None
         if view.in_gap or not (self._labels or self._stat in view.vertex_scores):
             return
-        graph = view.snapshot()
-        degrees = np.diff(graph.starts) + np.bincount(graph.targets, minlength=graph.vertex_count)
+        graph, degrees = view.snapshot(), view.degrees()
         data = self._vertex_data(view, graph.vertex_count)
         vertices = ((degrees > 0) & (data != _UNLABELLED if self._labels else True)).nonzero()[0]
         if not len(vertices):

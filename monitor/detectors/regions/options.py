@@ -58,7 +58,10 @@ class RegionOptions(DetectorOptions):
         scored = (*settings.stats, *settings.active_seasonal_stats())
         chosen = self.stat or min(scored, key=lambda stat: not stat.startswith("psi0"), default="")
         if chosen not in scored:
-            raise InputError(f"detector regions needs the monitor to score {chosen or 'some statistic'}")
+            raise InputError(
+                f"detector regions needs the monitor to score {chosen or 'some statistic'} "
+                "as a scan or seasonal statistic"
+            )
         return chosen
 
     def share_of(self) -> dict[str, float]:

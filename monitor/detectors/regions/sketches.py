@@ -50,7 +50,7 @@ class SketchTest:
     def is_notable(self, vertices: Ints) -> bool:
         """Whether a region of the snapshot's vertices is more than chance gives in this graph."""
         sketched = np.isin(self._task.inputs["sketched"], vertices).nonzero()[0]
-        return self._stands_out(self._model.vectors.take(sketched).joint_chi_square(), _NOTABLE_SDS)
+        return self._stands_out(self._model.vectors.region(sketched).chi_square, _NOTABLE_SDS)
 
     def alert(self) -> Alert | None:
         """An alert if the newest sketch's best region stands out by more than the threshold."""
@@ -82,7 +82,10 @@ class SketchTest:
         )
 
     def _stands_out(self, chi_square: float, sds: float) -> bool:
-        """The shuffles come last because most windows lose to an earlier one within a few searches."""
+        """Whether a chi-square beats every earlier window and shuffle, and the windows' mean by `sds` sd.
+
+        The shuffles come last because most windows lose to an earlier one within a few searches.
+        """
         while chi_square > max(self._earlier, default=0):
             if not self._unsearched:
                 mean, sd = baseline_of(self._earlier)

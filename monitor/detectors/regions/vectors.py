@@ -68,11 +68,6 @@ class VertexVectors(NamedTuple):
         squared_norms: Floats = np.square(self.values).sum(axis=1)
         return squared_norms
 
-    def joint_chi_square(self) -> float:
-        """The chi-square of all these vertices as one set."""
-        sums = np.bincount(self.columns.ravel(), self.values.ravel())
-        return float(chi_square(self.form, np.square(sums).sum(), sums.sum(), self.weights.sum()))
-
     def vertex_chi_squares(self) -> Floats:
         """Each vertex's own chi-square. A set's is at most the sum of its parts' (Lemma 8)."""
         scores: Floats = chi_square(self.form, self.squared_norms(), self.values.sum(axis=1), self.weights)

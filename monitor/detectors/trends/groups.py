@@ -59,7 +59,7 @@ def group_findings(
 
 
 class _ChanceGroups:
-    """The largest groups that form when trends are dealt out at random among a window's vertices."""
+    """The largest groups that form when trends are given at random to a window's vertices."""
 
     def __init__(self, graph: Snapshot, task: Task[TrendOptions]) -> None:
         self._graph, self._task = graph, task
