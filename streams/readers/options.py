@@ -79,6 +79,8 @@ class ReadOptions(Options):
     )
     sort_memory_mb: Annotated[int, about("Memory for sorting; the rest goes to temporary files.", ge=1)] = 512
 
+    _secrets = ("pseudonym_key",)
+
     def check(self) -> None:
         if self.format not in format_names():
             with errors_about_setting("format"):

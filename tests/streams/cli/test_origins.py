@@ -1,6 +1,7 @@
 """An error about a setting names the key or the variable that holds the bad value."""
 
 import socket
+from dataclasses import fields
 from pathlib import Path
 
 import click
@@ -110,6 +111,21 @@ def test_an_error_that_arises_while_the_command_runs_names_the_key(refusal):
 def test_a_secret_is_named_but_not_quoted(refusal):
     message = refusal("", "demo", "--exit", "--listen", "127.0.0.1:0", PAGE_TOKEN="hunter2")
     assert (message.startswith("EDGEWATCH_PAGE_TOKEN: "), "hunter2" in message) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("group", "name"),
+    sorted(
+        ((group, each.name) for group in SETTING_GROUPS for each in fields(group) if not each.repr), key=str
+    ),
+)
+def test_a_secret_that_is_written_as_a_number_is_not_quoted(group, name, tmp_path):
+    command = click.command()(with_options(options=group)(lambda options: None))
+    config = tmp_path / "e.toml"
+    config.write_text(f"{name} = 8675309")
+    with pytest.raises(InputError) as refused:
+        command.main(["--config", str(config)], standalone_mode=False)
+    assert str(refused.value) == f"{name} in {config}: {name} must be text; put it in quotes"
 
 
 @pytest.mark.parametrize("group", sorted(SETTING_GROUPS, key=str), ids=lambda group: group.__name__)
