@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from grafana.boards import rendered
+from grafana.rendering import rendered
 
 for name, text in rendered().items():
     (Path(__file__).parent / "dashboards" / name).write_text(text)

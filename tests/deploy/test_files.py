@@ -6,7 +6,7 @@ import re
 import pytest
 import yaml
 
-from grafana.boards import rendered
+from grafana.rendering import rendered
 from streams.kafka.worker.service import Service
 from tests.support.cli import cli
 from tests.support.deploy import DEPLOY, passes, program, read_yaml
