@@ -62,6 +62,7 @@ class Metrics(Collector):
         )
 
     def link_page(self, url: str) -> None:
+        """Exports the page's address, from which rules and dashboards make their links."""
         self._page.labels(url).set(1)
 
     def read_back(self, record: Record, published_at: float) -> None:
@@ -106,6 +107,7 @@ class Metrics(Collector):
                         counters[counter.name][tuple(getattr(record, name) for name in counter.fields)] += 1
 
     def forget(self, graph: str) -> None:
+        """Removes a graph's series, when it is dropped or moves to another worker."""
         with self._lock:
             self._statuses.pop(graph, None)
             self._past_outcomes.pop(graph, None)

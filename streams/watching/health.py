@@ -1,4 +1,4 @@
-"""Tells the webhook when the watcher may be blind, and when it sees again."""
+"""Decides when the webhook is told of a watcher's fault, and of its end."""
 
 from monitor.util.state import State
 from streams.watching.notifications import health_message

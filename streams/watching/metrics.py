@@ -3,6 +3,8 @@
 from streams.live.metrics import LiveMetrics
 from streams.metrics import Metrics
 
+_POST_OUTCOMES = ("delivered", "failed", "dropped")
+
 
 class WatchMetrics(LiveMetrics):
     """Adds a watcher's metrics to the registry of `monitor`, which holds the engine's."""
@@ -16,8 +18,5 @@ class WatchMetrics(LiveMetrics):
         )
         self.waiting = self._gauge("webhook_waiting", "Messages that the webhook has not yet accepted.")
         self.posts = self._counter_by(
-            "webhook_messages", "Attempts to post, and messages given up.", "outcome", POST_OUTCOMES
+            "webhook_messages", "Attempts to post, and messages given up.", "outcome", _POST_OUTCOMES
         )
-
-
-POST_OUTCOMES = ("delivered", "failed", "dropped")

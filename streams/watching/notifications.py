@@ -30,10 +30,12 @@ _decoder = msgspec.json.Decoder(Alert | Incident)
 
 
 class Notifications:
-    """Counts records in the metrics, whose rule decides which incidents notify and which are history.
+    """Turns records into the webhook's messages, one for each critical incident that is not history.
 
-    For each incident that the metrics remember, it keeps the records on which that decision rests, and gives
-    them back after a restart. `state` is a result of `state()`.
+    Args:
+        metrics: Counts every record that is added, and passes it on to `incidents`.
+        incidents: Decides which incidents notify, as it does for Prometheus.
+        state: A result of `state()`: the records on which those decisions rest, so that a restart keeps them.
     """
 
     def __init__(self, metrics: Metrics, incidents: CriticalIncidents, state: State) -> None:

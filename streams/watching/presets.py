@@ -31,6 +31,7 @@ def preset_for(
 ) -> str | None:
     """The preset of a log's format. For a plain table it is `mail-server` if the senders are mail addresses.
 
+    Like the watcher, it starts with the rotated files of the last `history` seconds.
     Until the log shows what it is, this calls `keep_waiting` with the reason, and gives None if that says no.
     """
     plain = replace(reading, fold_domains=False, pseudonym_key="", pseudonym_key_file="", services=())

@@ -3,13 +3,11 @@
 import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.alerts.site import is_outage
 from monitor.engine import Monitor
 from monitor.errors import InputError
 from monitor.events import DEFAULT_GRAPH, EdgeBatch
@@ -27,13 +25,9 @@ from streams.readers.follow import Follower
 from streams.readers.options import ReadOptions
 from streams.readers.sources.tailing import LogTail
 from streams.readers.values.naming import naming
+from streams.watching.checks import InputChecks
 from streams.watching.metrics import WatchMetrics
 from streams.watching.presets import history_seconds
-
-_USED_OUTCOMES = ("inserted", "repeated", "deleted", "updated", "counted_late")
-_ROWS_WITHOUT_EVENTS = 100
-QUIET_SECONDS = 900.0  # for how long rows may give no event, or the log be missing, before that is a problem
-UNWRITTEN_SECONDS = 86_400.0  # the same for a log that gets no row at all
 
 
 class WatchSetup(NamedTuple):
@@ -47,9 +41,14 @@ class WatchSetup(NamedTuple):
 
 
 class Watcher:
-    """The engine and its input. `saved` is a result of `state()`, or empty.
+    """Reads a growing log into the engine, one step at a time.
 
-    Making one raises `InputError` if `saved` does not fit the setup.
+    Args:
+        setup: The log and the settings.
+        saved: A result of `state()`, or empty. If it does not fit `setup`, this raises `InputError`.
+        metrics: Where to report the input and the graphs. The caller counts the records.
+        detectors: Executes the runs of snapshot detectors.
+        notify: Is given each line for the user.
     """
 
     def __init__(
@@ -61,7 +60,6 @@ class Watcher:
         notify: Callable[[str], None],
     ) -> None:
         self._setup, self._metrics, self._notify = setup, metrics, notify
-        self._lack: str | None = None
         self.label = setup.log.name  # stands in for a partition in the metrics
         self._follower = Follower(
             setup.log,
@@ -87,14 +85,10 @@ class Watcher:
         self._rejections = RejectionLog(_example_of, notify)
         self._reported: Counter[str] = Counter()
         self._unreadable: Counter[str] = Counter()
-        self._used: dict[str, int] = {}  # by graph, how many of its events have been applied
-        self._stepped_at = self._used_at = self._seen_at = time.monotonic()
-        self._rows_when_used = 0
+        self._stepped_at = time.monotonic()
         self._max_delay = setup.options.notify_seconds(setup.settings.grace)
-        self._behind: set[str] = set()  # graphs whose newest rows were old when they came
-        self._outages: set[str] = set()  # graphs that lack most of their usual events
+        self._checks = InputChecks(setup.log, self._max_delay, notify)
         self._last_times: dict[str, int] = dict(saved.get("last_times", {}))  # of events since the last tick
-        self._written_at = time.time()
         self.has_caught_up = self._was_idle = False
         metrics.opened(self.label)
         for graph in (DEFAULT_GRAPH, *setup.settings.graphs):
@@ -108,7 +102,7 @@ class Watcher:
         return self._follower.is_idle
 
     def state(self) -> State:
-        """With `monitor` and `naming`, it can also serve as a file of `replay --state`."""
+        """The engine and the position in the log. It can also serve as a file of `replay --state`."""
         return {
             "monitor": self._monitor.state(),
             "naming": naming(self._setup.reading),
@@ -137,43 +131,24 @@ class Watcher:
             self._observe(graph)
         self._rejections.note(records)
         self._report()
-        self._look_for_events()
+        rows = self._follower.log.rows
+        self._checks.check(rows, is_missing=self._tail.is_missing, has_caught_up=self.has_caught_up)
         self._was_idle |= self.has_caught_up and self.is_idle
         return records
 
     def problem(self) -> str | None:
         """Why the watcher may be blind at this moment, if it may."""
-        return self._tail.problem or self._lack
+        return self._tail.problem or self._checks.problem
 
     def outage(self) -> str | None:
-        """Says so if the log now has far fewer events than is usual. The watcher itself is sound then."""
-        if not (self._outages and self.has_caught_up):
+        """A message if the log now has far fewer events than is usual. That is no fault of the watcher."""
+        if not (self._checks.outages and self.has_caught_up):
             return None
         return f"most of the usual events are missing from {self._setup.log}; a sensor may be down"
 
     def close(self) -> None:
         self._follower.close()
         self._backlog.close()
-
-    def _look_for_events(self) -> None:
-        """Notes, and says once, if the log has long been missing, or its rows can lead to no notification."""
-        log, now, lack = self._setup.log, time.monotonic(), None
-        self._seen_at = self._seen_at if self._tail.is_missing else now
-        with suppress(OSError):
-            if (status := log.stat()).st_size:  # rotation makes a new, empty file even if nothing writes
-                self._written_at = status.st_mtime
-        rows = self._follower.log.rows - self._rows_when_used
-        if self._tail.is_missing and (not self._used or now - self._seen_at >= QUIET_SECONDS):
-            lack = f"{log} does not exist"
-        elif rows >= _ROWS_WITHOUT_EVENTS and (not self._used or now - self._used_at >= QUIET_SECONDS):
-            lack = f"rows arrive in {log}, and no events come of them; `edgewatch inspect` shows what is read"
-        elif self.has_caught_up and time.time() - self._written_at >= UNWRITTEN_SECONDS:
-            lack = f"nothing has been written to {log} for over a day"
-        elif self._behind:
-            lack = f"new rows of {log} are older than --max-notify-delay and notify nobody; see --timezone"
-        if lack and lack != self._lack:
-            self._notify(f"warning: {lack}")
-        self._lack = lack
 
     def _update(self, events: EdgeBatch, changed: set[str]) -> list[Record]:
         with self._metrics.monitor.processing.time():
@@ -199,11 +174,8 @@ class Watcher:
                 records += self._monitor.tick(max(idle, self._step_to_last_event(graph)), graph)
         for graph in self._silences.overdue():
             records += self._monitor.drop(graph)
-            self._used.pop(graph, None)
             self._last_times.pop(graph, None)
-            self._behind.discard(graph)
-            self._outages.discard(graph)
-            for holder in (self._idle, self._silences, self._metrics.monitor):
+            for holder in (self._idle, self._silences, self._checks, self._metrics.monitor):
                 holder.forget(graph)
             self._metrics.dropped_graphs.labels("silent").inc()
         return records
@@ -222,14 +194,7 @@ class Watcher:
     def _observe(self, graph: str, *, is_past: bool = False) -> None:
         status = self._monitor.status(graph)
         self._metrics.monitor.observe(graph, status, is_past=is_past)
-        (self._outages.add if any(map(is_outage, status.open_incidents)) else self._outages.discard)(graph)
-        used = sum(status.outcomes.get(outcome, 0) for outcome in _USED_OUTCOMES)
-        if used > self._used.get(graph, 0):
-            self._used[graph] = used
-            if self._was_idle:  # these rows have just been written
-                is_behind = time.time() - status.event_time / SECOND > self._max_delay
-                (self._behind.add if is_behind else self._behind.discard)(graph)
-            self._used_at, self._rows_when_used = time.monotonic(), self._follower.log.rows
+        self._checks.note_graph(graph, status, self._follower.log.rows, is_live=self._was_idle)
 
     def _report(self) -> None:
         """Brings the metrics up to date with the reader's own counts."""

@@ -31,7 +31,10 @@ class _Failure(NamedTuple):
 
 
 class Webhook:
-    """A queue of JSON messages for one URL. `waiting` is a result of `state()`."""
+    """A queue of JSON messages for one URL.
+
+    `waiting` is a result of `state()`. `notify` is told when posting fails, works again or drops a message.
+    """
 
     def __init__(self, url: str, waiting: Iterable[str], notify: Callable[[str], None]) -> None:
         parts = urlsplit(url)

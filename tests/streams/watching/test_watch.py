@@ -15,7 +15,7 @@ from monitor import Monitor
 from streams.readers.options import ReadOptions
 from streams.readers.sources import tailing
 from streams.replaying.state_file import load_monitor
-from streams.watching import health, presets, watcher, webhook
+from streams.watching import checks, health, presets, webhook
 from streams.watching.folder import StateFolder
 from streams.watching.service import WatchService
 from streams.web.history import TYPES
@@ -297,7 +297,7 @@ def test_ticks_close_a_quiet_window_unless_they_are_off(watch, log):
 
 
 def test_rows_that_give_no_event_and_a_missing_log_make_it_unready(watch, log, monkeypatch):
-    monkeypatch.setattr(watcher, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(checks, "QUIET_SECONDS", 0)
 
     def script(running):
         service = running.service
