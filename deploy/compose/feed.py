@@ -10,7 +10,7 @@ from kafka import KafkaProducer
 from monitor.simulate.company import Company
 from monitor.time.durations import DAY
 
-DAYS = 14 * 7  # whole weeks, so that the rhythm carries on when they repeat
+DAYS = 14 * 7  # whole weeks, so that the weekly pattern carries on when they repeat
 
 
 def feed(broker: str, topic: str, day_seconds: int) -> None:

@@ -49,9 +49,10 @@ def allow(
 
     The list applies beside the workers' own --allow, from the next event on, and outlasts restarts.
     """
-    from streams.kafka.admin.steering import current_allow_list, send_controls
+    from streams.kafka.admin.saved_state import current_allow_list
     from streams.kafka.clients.cluster import connected
     from streams.kafka.clients.envelopes import MAX_PATTERNS, Allow, AllowChange
+    from streams.kafka.clients.sending import send_controls
 
     chosen = list(normalised([*patterns, *(_read_patterns(file) if file else ())]))
     if add + remove + clear + show > 1:

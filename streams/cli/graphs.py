@@ -23,9 +23,10 @@ def drop(*, graphs: tuple[str, ...], broker: BrokerOptions) -> None:
 
     A later event starts the graph again, with a new warm-up. `edgewatch doctor` lists the graphs.
     """
-    from streams.kafka.admin.steering import saved_graphs, send_controls
+    from streams.kafka.admin.saved_state import saved_graphs
     from streams.kafka.clients.cluster import CHUNK_BYTES, connected
     from streams.kafka.clients.envelopes import Drop, split_to_fit
+    from streams.kafka.clients.sending import send_controls
 
     with connected(broker) as cluster:
         _warn_of_unknown(graphs, saved_graphs(cluster))
@@ -39,9 +40,10 @@ def drop(*, graphs: tuple[str, ...], broker: BrokerOptions) -> None:
 @with_options(broker=BrokerOptions)
 def rewind(*, graph: str, to: str | None, broker: BrokerOptions) -> None:
     """Set a graph's event time back, after wrong dates pushed it ahead. The graph keeps its baselines."""
-    from streams.kafka.admin.steering import saved_graphs, send_controls
+    from streams.kafka.admin.saved_state import saved_graphs
     from streams.kafka.clients.cluster import connected
     from streams.kafka.clients.envelopes import Rewind
+    from streams.kafka.clients.sending import send_controls
 
     try:
         instant = int(time.time()) * SECOND if to is None else parse_time(to)

@@ -44,7 +44,8 @@ def run(
     from monitor.engine import Monitor
     from streams.detector_process import DetectorProcess
     from streams.kafka.jobs.decoding import DecodingRules
-    from streams.kafka.jobs.monitoring import MonitorJobFactory
+    from streams.kafka.jobs.monitor_factory import MonitorJobFactory
+    from streams.kafka.jobs.monitoring import MonitorSetup
     from streams.kafka.worker.service import Service
     from streams.metrics import CriticalIncidents, Metrics
     from streams.replaying.state_file import load_monitor
@@ -57,11 +58,11 @@ def run(
         return load_monitor(path, settings, reading)
 
     load = load_first_monitor if options.start_from else None
-    metrics = Metrics(CriticalIncidents.under(options, settings))
+    metrics = Metrics(CriticalIncidents.from_settings(options, settings))
     service = Service(broker, writing, worker, listen, metrics)
     rules = DecodingRules(reading, parse_duration(writing.max_skew), worker.max_record_bytes)
     page = LivePage(page_options, metrics)
     readback = reading_back(broker, page_options, page.history, metrics)
     with closing(DetectorProcess(options.detector_timeout)) as detectors:
-        factory = MonitorJobFactory(settings, rules, options, service.metrics, detectors, load)
+        factory = MonitorJobFactory(MonitorSetup(settings, rules, options, service.metrics, detectors), load)
         service.run(factory.job_spec(broker.prefix), warm_up=factory.warm_up, page=page, background=readback)

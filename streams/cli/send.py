@@ -128,13 +128,15 @@ def _follow(source: "FollowedSource", broker: BrokerOptions, writing: WriteOptio
 
     from streams.kafka.clients.cluster import Cluster
     from streams.kafka.clients.sending import Sender
-    from streams.kafka.following import LogSender, StoppedError, patiently
-    from streams.kafka.storage.transactions import in_background
+    from streams.kafka.following import LogSender, StoppedError, with_retries
+    from streams.live.background import in_background
 
     def run() -> None:
         with (
-            closing(patiently(lambda: Cluster(broker), stopping)) as cluster,
-            closing(patiently(lambda: Sender(cluster, writing, is_patient=True), stopping)) as sender,
+            closing(with_retries(lambda: Cluster(broker), stopping)) as cluster,
+            closing(
+                with_retries(lambda: Sender(cluster, writing, waits_for_broker=True), stopping)
+            ) as sender,
         ):
             steps(cluster, sender, LogSender(source, cluster, sender, writing, stopping).run)
 

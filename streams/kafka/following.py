@@ -14,12 +14,13 @@ from kafka import errors
 from monitor.errors import InputError
 from monitor.records import stable_id
 from streams.errors import UnreachableError
-from streams.kafka.clients.cluster import Cluster, NotAllowedError
+from streams.kafka.clients.cluster import PERMANENT_ERRORS, Cluster, NotAllowedError
 from streams.kafka.clients.messages import Outgoing
 from streams.kafka.clients.sending import Sender
 from streams.kafka.clients.topic_checks import check_topics
 from streams.kafka.clients.topics import POSITIONS, TOPIC_OF_TYPE, create_positions_topic, topic_name
 from streams.kafka.options import WriteOptions
+from streams.kafka.storage.hanging import HANGING_CHECK_SECONDS
 from streams.kafka.storage.positions import PositionStore
 from streams.readers.follow import POLL_SECONDS, Follower
 from streams.readers.options import ReadOptions
@@ -31,9 +32,7 @@ T = TypeVar("T")
 _READS_PER_COMMIT = 8
 _STATE_BYTES_PER_SECOND = 100_000  # a mail log's state can be large, and is then written less often
 _LONGEST_PAUSE_SECONDS = 5.0
-_HANGING_CHECK_SECONDS = 10.0
 _RETRY_SECONDS = 1.0
-_LASTING_ERRORS = (errors.AuthorizationError, errors.MessageSizeTooLargeError, errors.InvalidRecordError)
 
 
 class StoppedError(Exception):
@@ -54,17 +53,20 @@ class FollowedSource(NamedTuple):
         return self.position_name or f"{socket.gethostname()}:{Path(self.file).absolute()}"
 
 
-def patiently(
+def with_retries(
     attempt: Callable[[], T], stopping: threading.Event, recover: Callable[[], None] = lambda: None
 ) -> T:
-    """Repeats `attempt` until the broker lets it succeed. `recover` comes before each repetition."""
+    """Repeats `attempt` until the broker lets it succeed. `recover` comes before each repetition.
+
+    Raises `StoppedError` if `stopping` is set meanwhile.
+    """
     has_failed = False
     while True:
         try:
             if has_failed:
                 recover()
             result = attempt()
-        except _LASTING_ERRORS:
+        except PERMANENT_ERRORS:
             raise
         except (errors.KafkaError, UnreachableError) as error:
             if not has_failed:
@@ -79,7 +81,11 @@ def patiently(
 
 
 class LogSender:
-    """Follows one log until `stopping` is set, or until it ends if it is a pipe."""
+    """Follows one log until `stopping` is set, or until it ends if it is a pipe.
+
+    `sender` packs the events. It also writes them if no position can be kept; otherwise they are written in
+    the position's transaction. `writing` says how to create the positions topic.
+    """
 
     def __init__(
         self,
@@ -102,10 +108,10 @@ class LogSender:
                 if has_position:
                     self._send_with_position(follower, store)
                 else:
-                    self._send_plainly(follower)
+                    self._send_without_position(follower)
 
     def _open(self, store: PositionStore) -> bool:
-        """Connects the store. Returns False if the login may only write events, which once was enough."""
+        """Connects the store. Returns False if the login has the right only to write events."""
 
         def connect() -> None:
             create_positions_topic(self._cluster, self._writing)
@@ -116,7 +122,7 @@ class LogSender:
             store.connect()
 
         try:
-            patiently(connect, self._stopping)
+            with_retries(connect, self._stopping)
         except (errors.AuthorizationError, NotAllowedError) as error:
             say(f"warning: no position can be kept, so a restart will send the file again: {error}")
             return False
@@ -143,20 +149,20 @@ class LogSender:
                 follower.log.is_recognised or not committed
             ):
                 size = store.prepare(follower.state())
-                patiently(partial(store.commit, messages), self._stopping, store.connect)
+                with_retries(partial(store.commit, messages), self._stopping, store.connect)
                 committed, messages = position, []
                 pause = min(max(size / _STATE_BYTES_PER_SECOND, pause), _LONGEST_PAUSE_SECONDS)
             if self._stopping.wait(pause if follower.is_idle else 0):
                 return
-            if time.monotonic() > checked_at + _HANGING_CHECK_SECONDS:
+            if time.monotonic() > checked_at + HANGING_CHECK_SECONDS:
                 checked_at = time.monotonic()
-                patiently(store.complete_hanging, self._stopping, store.connect)
+                with_retries(store.complete_hanging, self._stopping, store.connect)
             for _ in range(_READS_PER_COMMIT):
                 messages += self._read(follower)
                 if follower.is_idle:
                     break
 
-    def _send_plainly(self, follower: Follower) -> None:
+    def _send_without_position(self, follower: Follower) -> None:
         while not follower.tail.has_ended and not self._stopping.is_set():
             for message in self._read(follower):
                 self._sender.write(message)

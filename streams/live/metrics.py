@@ -11,7 +11,7 @@ from streams.metrics import SECONDS_BUCKETS, Metrics
 
 
 class LiveMetrics:
-    """Adds those metrics to the registry of `monitor`, which holds the engine's.
+    """Adds the metrics of a live stream to the registry of `monitor`, which holds the engine's.
 
     A `partition` is the name of one input: a Kafka partition, or a watched log.
     """
@@ -30,7 +30,7 @@ class LiveMetrics:
             FIELDS,
         )
         self.damaged_checkpoints = self._counter("checkpoints_damaged", "Damaged checkpoints passed over.")
-        self.ticks = self._counter("ticks", "Ticks, or notices of an idle source, written.")
+        self.ticks = self._counter("ticks", "Ticks, or heartbeats of an idle source, written.")
         self.filtered = self._counter("filtered_events", "Events left out by --services.")
         self.ignored = self._counter("ignored_rows", "Valid rows of a log that gave no event.")
         self.input_records = self._counter(

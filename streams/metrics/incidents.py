@@ -77,7 +77,7 @@ class CriticalIncidents:
         self._entries: dict[str, dict[str, _Entry]] = {}  # by graph and incident
 
     @classmethod
-    def under(cls, options: LiveOptions, settings: Settings) -> Self:
+    def from_settings(cls, options: LiveOptions, settings: Settings) -> Self:
         """With the delay and the labels that the user has chosen."""
         return cls(max_delay=options.notify_seconds(settings.grace), with_names=options.names_in_metrics)
 
@@ -92,6 +92,7 @@ class CriticalIncidents:
         return published_at - _event_time(record) / SECOND > self._max_delay
 
     def add(self, record: Record, published_at: float) -> None:
+        """Takes a record of any type, and the Unix time in seconds at which it was published."""
         if not isinstance(record, Alert | Incident) or record.severity != "critical" or not record.incident:
             return
         entries = self._entries.setdefault(record.graph, {})

@@ -66,7 +66,7 @@ class WatchService:
 
     def __init__(self, watch: WatchSetup, setup: ServiceSetup, folder: StateFolder) -> None:
         self._watch, self._setup, self._folder = watch, setup, folder
-        self._incidents = CriticalIncidents.under(watch.options, watch.settings)
+        self._incidents = CriticalIncidents.from_settings(watch.options, watch.settings)
         self.metrics = WatchMetrics(Metrics(self._incidents))
         self.page = LivePage(setup.page, self.metrics.monitor)
         self.problem: str | None = "starting"  # what /readyz and the page say

@@ -11,7 +11,7 @@ from monitor.detectors.runner import execute_run
 from streams.detector_process import TimedRun
 from streams.kafka.jobs.decoding import DecodingRules
 from streams.kafka.jobs.metrics import WorkerMetrics
-from streams.kafka.jobs.monitoring import MonitorJob, MonitorJobFactory
+from streams.kafka.jobs.monitoring import MonitorJob, MonitorSetup
 from streams.kafka.options import RunOptions
 from streams.metrics import Metrics
 from streams.readers.options import ReadOptions
@@ -53,7 +53,7 @@ class HeldDetectors:
 def monitoring(settings=SETTINGS, detectors=None, **options):
     rules = DecodingRules(ReadOptions(), max_skew=600 * 10**6, max_record_bytes=100_000)
     metrics = WorkerMetrics(Metrics())
-    return MonitorJobFactory(settings, rules, RunOptions(**options), metrics, detectors or HeldDetectors())
+    return MonitorSetup(settings, rules, RunOptions(**options), metrics, detectors or HeldDetectors())
 
 
 def monitor_job(state=None, settings=SETTINGS, partitions=1, **options):

@@ -7,6 +7,7 @@ from kafka import TopicPartition
 
 from streams.kafka.clients.cluster import read_range
 from streams.kafka.clients.messages import Fetch
+from streams.kafka.jobs.monitor_factory import MonitorJobFactory
 from streams.kafka.options import WorkerOptions, WriteOptions
 from streams.kafka.worker.partition import OwnedPartition, WorkerContext
 from tests.support.jobs import monitoring
@@ -20,15 +21,15 @@ class Owners:
         site.create_topics()
 
     def next(self, settings=SETTINGS, detectors=None, backlog=1000, load_monitor=None, **options):
-        factory = monitoring(settings, detectors, ticks=False, max_backlog_runs=backlog)
-        job_spec = factory._replace(load_monitor=load_monitor).job_spec(self._site.prefix)
+        setup = self.setup = monitoring(settings, detectors, ticks=False, max_backlog_runs=backlog)
+        job_spec = MonitorJobFactory(setup, load_monitor).job_spec(self._site.prefix)
         context = WorkerContext(
             self._site.cluster,
             job_spec,
             WorkerOptions(**options),
             WriteOptions(),
-            factory.metrics,
-            factory.metrics.monitor.count,
+            setup.metrics,
+            setup.metrics.monitor.count,
         )
         owner = OwnedPartition(self.input, context)
         self._stack.callback(owner.close)

@@ -15,7 +15,7 @@ from monitor.time.instants import format_time
 from monitor.util.state import State
 from monitor.util.wording import counted
 from streams.errors import ServiceError
-from streams.kafka.admin.steering import newest_checkpoint
+from streams.kafka.admin.saved_state import newest_checkpoint
 from streams.kafka.clients.cluster import Cluster, read_range
 from streams.kafka.clients.messages import partition_label
 from streams.kafka.clients.topic_checks import Diagnosis, check_topics
@@ -126,7 +126,7 @@ def _partitions(cluster: Cluster) -> Iterator[Diagnosis]:
 
 def _lag(cluster: Cluster, partition: TopicPartition, checkpoint: State | None) -> Diagnosis:
     name = partition_label(partition)
-    first, end = cluster.first_offsets([partition])[partition], cluster.end_offsets([partition])[partition]
+    first, end = cluster.offset_range(partition)
     if not checkpoint:
         return Diagnosis("warning", name, f"has no checkpoint; its lag is {counted(end - first, 'record')}")
     if (

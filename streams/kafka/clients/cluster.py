@@ -11,12 +11,22 @@ from kafka.admin import ConfigResource, OffsetSpec
 from streams.errors import ServiceError, UnreachableError
 from streams.kafka.clients.connection import check_reachable, client_settings, set_client_logging
 from streams.kafka.clients.kafka_python_internals import RetryingNetClient, accept_emptied_markers
+from streams.kafka.clients.messages import partition_label
 from streams.kafka.options import BrokerOptions
 from streams.live.options import seconds
 
 # The most that edgewatch puts in a record of input or state: under a broker's default limit of 1 MiB.
 CHUNK_BYTES = 900_000
 RECORD_OVERHEAD_BYTES = 100_000  # room for a record's key and framing, and for compression that gains nothing
+
+# The errors of a write that repeating it cannot mend.
+PERMANENT_ERRORS = (
+    errors.AuthorizationError,
+    errors.InvalidRecordError,
+    errors.InvalidTransactionTimeoutError,
+    errors.MessageSizeTooLargeError,
+    errors.RecordListTooLargeError,
+)
 
 _READ_TIMEOUT_SECONDS = 60
 _NOT_YET_SERVED = (
@@ -186,9 +196,8 @@ class Cluster:
         """Creates those of the topics that are missing. With `dry_run`, only asks whether it could."""
         existing = self.describe(wanted)
         if missing := {name: layout for name, layout in wanted.items() if name not in existing}:
-            for topic in self._admin.create_topics(missing, validate_only=dry_run, raise_errors=False)[
-                "topics"
-            ]:
+            answer = self._admin.create_topics(missing, validate_only=dry_run, raise_errors=False)
+            for topic in answer["topics"]:
                 error = errors.for_code(topic["error_code"])
                 if error not in (errors.NoError, errors.TopicAlreadyExistsError):
                     kind = RefusedLayoutError if error in _LAYOUT_ERRORS else ServiceError
@@ -224,6 +233,10 @@ class Cluster:
         """The offset after each partition's last record, whether that record is committed or not."""
         return self._offsets(partitions, OffsetSpec.LATEST)
 
+    def offset_range(self, partition: TopicPartition) -> tuple[int, int]:
+        """The first offset and the end offset of one partition."""
+        return self.first_offsets([partition])[partition], self.end_offsets([partition])[partition]
+
     def _when_served(self, ask: Callable[[], Any]) -> Any:
         """Repeats a question while the partition or coordinator that must answer it is still starting."""
         deadline = time.monotonic() + self._timeout_ms / 1000
@@ -258,7 +271,7 @@ def read_range(consumer: KafkaConsumer, partition: TopicPartition, start: int, e
         elif time.monotonic() > deadline:
             is_held = consumer.end_offsets([partition])[partition] <= position
             cause = "an open transaction holds it" if is_held else "the broker gives nothing"
-            place = f"{partition.topic}[{partition.partition}] at offset {position}"
+            place = f"{partition_label(partition)} at offset {position}"
             raise errors.KafkaTimeoutError(f"no progress in reading {place}: {cause}")
         yield from (record for record in consumer.poll(50).get(partition, ()) if record.offset < end)
 

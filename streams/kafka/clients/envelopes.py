@@ -173,6 +173,11 @@ class PackedBatch(NamedTuple):
 _decode_header = msgspec.json.Decoder(_Batch | Control).decode
 
 
+def is_envelope(value: bytes | None) -> bool:
+    """Whether a record's value is an envelope, and not text."""
+    return value is not None and value.startswith(MAGIC)
+
+
 def encode_envelope(header: _Header, *body: bytes, version: int = 1) -> bytes:
     """The value of a Kafka record with this header, followed by any columns."""
     text = msgspec.json.encode(header)

@@ -1,9 +1,10 @@
-"""Writes events and controls to the edges topic, for `edgewatch send` and the commands that steer workers."""
+"""Writes events and controls to the edges topic, for the commands `send`, `allow`, `drop` and `rewind`."""
 
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
+from functools import partial
 from typing import Any
 
 from kafka import errors
@@ -12,16 +13,11 @@ from monitor.errors import InputError
 from monitor.events import EdgeBatch
 from streams.errors import ServiceError
 from streams.kafka.clients.cluster import CHUNK_BYTES, Cluster
-from streams.kafka.clients.envelopes import (
-    Control,
-    Flush,
-    Release,
-    encode_envelope,
-    split_to_fit,
-)
+from streams.kafka.clients.envelopes import Control, Flush, Release, encode_envelope, split_to_fit
 from streams.kafka.clients.kafka_python_internals import close_without_flushing
 from streams.kafka.clients.messages import Outgoing
 from streams.kafka.clients.routing import route
+from streams.kafka.clients.tailing import find_partitions
 from streams.kafka.clients.topics import (
     EDGES,
     create_public_topics,
@@ -40,10 +36,10 @@ class Sender:
     """A writer to the edges topic. It creates the topics that are missing.
 
     Its producer is idempotent, so retries neither repeat nor reorder records. Call `confirm` before `close`,
-    which drops whatever is still unsent. With `is_patient`, it waits for weeks for a broker that is away.
+    which drops whatever is still unsent. With `waits_for_broker`, a write does not time out in an outage.
     """
 
-    def __init__(self, cluster: Cluster, options: WriteOptions, *, is_patient: bool = False) -> None:
+    def __init__(self, cluster: Cluster, options: WriteOptions, *, waits_for_broker: bool = False) -> None:
         create_public_topics(cluster, options)
         self.topic = topic_name(cluster, EDGES)
         self.sent = 0
@@ -51,9 +47,9 @@ class Sender:
         self._partitions = edges_partitions(cluster)
         self._cluster = cluster
         self._counted_at = time.monotonic()
-        self._producer = (
-            cluster.producer(delivery_timeout_ms=_LONGEST_WAIT_MS) if is_patient else cluster.producer()
-        )
+        limits: dict[str, Any] = {"delivery_timeout_ms": _LONGEST_WAIT_MS} if waits_for_broker else {}
+        self._new_producer = partial(cluster.producer, **limits)
+        self._producer = self._new_producer()
         self._in_flight: deque[tuple[Any, int]] = deque()  # each with the events sent before its batch
         self._graphs: set[str] = set()
 
@@ -69,6 +65,12 @@ class Sender:
         self.sent += len(events)
         self._graphs.update(events.graph.values)
         return route(events, self.topic, self._partitions)
+
+    def write(self, message: Outgoing, sent_before: int | None = None) -> None:
+        """Queues a message. `sent_before` is how many events are safe once all earlier messages are."""
+        future = self._producer.send(message.topic, message.value, message.key, partition=message.partition)
+        self._in_flight.append((future, self._confirmed if sent_before is None else sent_before))
+        self.confirm(_MAX_IN_FLIGHT)
 
     def flush(self, *, every_graph: bool) -> None:
         """Asks the workers to close the open windows of the graphs that were sent, or of all."""
@@ -120,12 +122,15 @@ class Sender:
             if (partitions := edges_partitions(self._cluster)) > self._partitions:
                 self.confirm()
                 # The old producer would refuse the new partitions until its own next look at the topic.
-                old, self._producer, self._partitions = self._producer, self._cluster.producer(), partitions
+                old, self._producer, self._partitions = self._producer, self._new_producer(), partitions
                 close_without_flushing(old)
         self._counted_at = time.monotonic()
 
-    def write(self, message: Outgoing, sent_before: int | None = None) -> None:
-        """Queues a message. `sent_before` is how many events are safe once all earlier messages are."""
-        future = self._producer.send(message.topic, message.value, message.key, partition=message.partition)
-        self._in_flight.append((future, self._confirmed if sent_before is None else sent_before))
-        self.confirm(_MAX_IN_FLIGHT)
+
+def send_controls(cluster: Cluster, *controls: Control) -> None:
+    """Writes controls to every partition of the edges topic, and waits until the broker has them."""
+    find_partitions(cluster, EDGES)  # a mistyped prefix must not look like success
+    with closing(Sender(cluster, WriteOptions())) as sender:
+        for control in controls:
+            sender.broadcast(control)
+        sender.confirm()

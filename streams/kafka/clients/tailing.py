@@ -9,7 +9,7 @@ from kafka import KafkaConsumer, TopicPartition
 
 from monitor.errors import InputError
 from streams.kafka.clients.cluster import Cluster, read_range
-from streams.kafka.clients.envelopes import MAGIC, PackedBatch, decode_envelope
+from streams.kafka.clients.envelopes import PackedBatch, decode_envelope, is_envelope
 from streams.kafka.clients.topics import EDGES, RESULT_TOPICS, topic_name
 
 
@@ -59,7 +59,7 @@ def _follow(consumer: KafkaConsumer, starts: dict[TopicPartition, int]) -> Itera
 
 def _lines(value: bytes) -> list[bytes]:
     """A record's value as lines of text. Packed batches and controls are shown as JSON."""
-    if not value.startswith(MAGIC):
+    if not is_envelope(value):
         return value.splitlines()
     try:
         content = decode_envelope(value, "", 0)

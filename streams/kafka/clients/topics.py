@@ -29,7 +29,7 @@ USUAL_REPLICAS = 3
 _LARGEST_RESULT_BYTES = 8 << 20
 
 # edgewatch works without the settings below, so it leaves out those that a broker refuses.
-# The broker's clock dates the input, so that a producer with a wrong clock cannot vouch for itself.
+# The broker's clock dates the input, so that a producer's wrong clock can be noticed.
 _OPTIONAL_FOR_EDGES = {"message.timestamp.type": "LogAppendTime"}
 _OPTIONAL_FOR_RESULTS = {"max.message.bytes": str(2 * _LARGEST_RESULT_BYTES)}
 # Only closed segments are compacted, so they are closed early.

@@ -72,6 +72,6 @@ class JobSpec(NamedTuple):
     group: str
     inputs: Mapping[str, StateTopics]  # each input topic, and where its state is kept
     # Takes the saved state and the pending runs. Raises `InputError` if the state does not fit the settings.
-    start_job: Callable[[Cluster, TopicPartition, State | None, list[RunKey]], PartitionJob]
-    # Takes any state that is being discarded instead. Without it, `start_job` is called with no state.
-    start_afresh: Callable[[Cluster, TopicPartition, State, list[RunKey]], FreshStart] | None = None
+    resume: Callable[[Cluster, TopicPartition, State, list[RunKey]], PartitionJob]
+    # The same for when there is no state to use. It takes the one that is being discarded, or an empty one.
+    start_afresh: Callable[[Cluster, TopicPartition, State, list[RunKey]], FreshStart]

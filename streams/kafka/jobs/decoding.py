@@ -16,9 +16,17 @@ from monitor.records import Rejected
 from monitor.time.instants import EARLIEST, LATEST
 from monitor.util.arrays import Bools, Ints
 from monitor.util.state import State
-from streams.kafka.clients.envelopes import MAGIC, Control, PackedBatch, SourceProgress, decode_envelope
+from streams.kafka.clients.envelopes import (
+    MAGIC,
+    Control,
+    PackedBatch,
+    SourceProgress,
+    decode_envelope,
+    is_envelope,
+)
 from streams.kafka.clients.messages import Message, partition_label
 from streams.kafka.jobs.metrics import WorkerMetrics
+from streams.kafka.jobs.record_times import record_times
 from streams.kafka.jobs.rejections import as_records
 from streams.readers.messages import MessageDecoder
 from streams.readers.options import ReadOptions
@@ -27,6 +35,10 @@ from streams.readers.service_filter import ServiceFilter
 from streams.terminal import say
 
 _offset, _timestamp, _key, _value = map(attrgetter, ("offset", "timestamp", "key", "value"))
+_KEY_RULE = (
+    "the topic has several partitions, so a record's key must be its graph's name; "
+    "for a topic that is keyed otherwise, use edgewatch ingest"
+)
 
 
 class DecodingRules(NamedTuple):
@@ -48,6 +60,7 @@ class DecodedEvents(NamedTuple):
 
     events: EdgeBatch
     offsets: Ints  # of each event's Kafka record
+    written_at: Ints  # that record's timestamp, as `record_times` gives it
     progress: SourceProgress | None = None
 
 
@@ -96,22 +109,14 @@ class PartitionDecoder:
             max_skew=self._rules.max_skew,
         )
 
-    def items(self, messages: Sequence[Message], *, keyed: bool) -> Iterator[InputItem]:
-        """Decodes records of the edges topic, text or envelopes, into events, rejections and controls.
+    def items(self, run: Sequence[Message], *, keyed: bool) -> Iterator[InputItem]:
+        """Decodes one result of `split_at_envelopes` into events, rejections and controls, in input order.
 
-        They come in the order of the input. With `keyed`, a record's key must be the name of its events'
-        graph.
+        With `keyed`, a record's key must be the name of its events' graph.
         """
-        envelopes = []
-        if max(filter(None, map(_value, messages)), default=b"") >= MAGIC:  # all text sorts below it
-            envelopes = [at for at, value in enumerate(map(_value, messages)) if value and value[:3] == MAGIC]
-        start = 0
-        for at in [*envelopes, len(messages)]:
-            if start < at:
-                yield from self._text_items(messages[start:at], keyed)
-            if at < len(messages):
-                yield from self._envelope_items(messages[at], keyed)
-            start = at + 1
+        return (
+            self._envelope_items(run[0], keyed) if is_envelope(run[0].value) else self._text_items(run, keyed)
+        )
 
     def _text_items(self, messages: Sequence[Message], keyed: bool) -> Iterator[InputItem]:
         events, rejections = self.decode(messages)
@@ -121,15 +126,16 @@ class PartitionDecoder:
         # Cut at each rejection, so that the engine's records fall among them alike in any batching.
         cuts = np.searchsorted(events.position, [rejection.position for rejection in rejections]).tolist()
         records = as_records(self.source, ((rejection.position, rejection) for rejection in rejections))
+        offsets, written_at = events.position, record_times(messages, events.position)
         start = 0
         for cut, group in groupby(zip(cuts, records, strict=True), key=lambda pair: pair[0]):
             if start < cut:
-                before = events.take(slice(start, cut)).trimmed()
-                yield DecodedEvents(before, before.position)
+                rows = slice(start, cut)
+                yield DecodedEvents(events.take(rows).trimmed(), offsets[rows], written_at[rows])
             yield from (record for _, record in group)
             start = cut
         if start < len(events):
-            yield DecodedEvents(events.take(slice(start, None)), events.position[start:])
+            yield DecodedEvents(events.take(slice(start, None)), offsets[start:], written_at[start:])
 
     def _envelope_items(self, message: Message, keyed: bool) -> Iterator[InputItem]:
         value, offset = message.value or b"", message.offset
@@ -154,7 +160,8 @@ class PartitionDecoder:
             faulty |= mask
         yield from as_records(self.source, ((offset, rejection) for rejection in rejections))
         events = events.take(~faulty).trimmed() if rejections else events
-        yield DecodedEvents(events, np.full(len(events), offset), content.progress)
+        offsets = np.full(len(events), offset)
+        yield DecodedEvents(events, offsets, record_times([message], offsets), content.progress)
 
     def _check_batch(
         self, events: EdgeBatch, message: Message, keyed: bool
@@ -195,10 +202,18 @@ class PartitionDecoder:
         return Rejection("record_too_large", cause, self.source, message.offset, "")
 
 
-_KEY_RULE = (
-    "the topic has several partitions, so a record's key must be its graph's name; "
-    "for a topic that is keyed otherwise, use edgewatch ingest"
-)
+def split_at_envelopes(messages: Sequence[Message]) -> Iterator[Sequence[Message]]:
+    """Yields each run of text records, and each envelope alone, since a control may change how to decode."""
+    start = 0
+    if max(filter(None, map(_value, messages)), default=b"") >= MAGIC:  # all text sorts below it
+        for at, message in enumerate(messages):
+            if is_envelope(message.value):
+                if start < at:
+                    yield messages[start:at]
+                yield [message]
+                start = at + 1
+    if start < len(messages):
+        yield messages[start:]
 
 
 def _has_wrong_key(events: EdgeBatch, offsets: Ints, messages: Sequence[Message]) -> Bools:

@@ -14,7 +14,7 @@ from monitor.time.instants import EARLIEST
 from monitor.util.arrays import Bools, Ints
 from monitor.util.state import State
 from streams.kafka.clients.topics import partition_of
-from streams.kafka.jobs.allowances import Allowances
+from streams.kafka.jobs.allow_list import ExpiringAllowList
 
 
 class SeenInput:
@@ -49,12 +49,12 @@ def first_state(monitor: Monitor, discarded: State, partition: int, partitions: 
     for graph in monitor.graphs():
         if partition_of(graph, partitions) != partition:
             monitor.drop(graph)
-    allowances = Allowances(discarded)
-    monitor.allow([*monitor.allowed, *allowances.expiries])
+    allow_list = ExpiringAllowList(discarded)
+    monitor.allow([*monitor.allowed, *allow_list.expiries])
     return {
         "monitor": monitor.state(),
         "partitioning": discarded.get("partitioning"),
-        "expiries": allowances.state(),
+        "expiries": allow_list.state(),
         "seen": {
             "before": input_end,
             "times": {graph: monitor.status(graph).event_time for graph in monitor.graphs()},

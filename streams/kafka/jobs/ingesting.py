@@ -18,7 +18,7 @@ from streams.kafka.clients.envelopes import SourceProgress
 from streams.kafka.clients.messages import Message, Outgoing
 from streams.kafka.clients.routing import route
 from streams.kafka.clients.topics import EDGES, StateTopics, edges_partitions, topic_name
-from streams.kafka.jobs.base import JobResult, JobSpec
+from streams.kafka.jobs.base import FreshStart, JobResult, JobSpec
 from streams.kafka.jobs.decoding import DecodingRules, PartitionDecoder
 from streams.kafka.jobs.metrics import WorkerMetrics
 from streams.kafka.jobs.rejections import as_records
@@ -42,9 +42,8 @@ class IngestJobFactory:
 
     def job_spec(self, prefix: str) -> JobSpec:
         group = f"{prefix}.ingest"
-        return JobSpec(
-            group, {topic: StateTopics.named(f"{group}.{topic}") for topic in self.topics}, self._start_job
-        )
+        inputs = {topic: StateTopics.named(f"{group}.{topic}") for topic in self.topics}
+        return JobSpec(group, inputs, self._resume, self._start_afresh)
 
     def check(self, cluster: Cluster) -> None:
         """Refuses a source topic that is missing, and warns of a mail log in several partitions."""
@@ -59,10 +58,11 @@ class IngestJobFactory:
                     "a recipient's line in another partition than its sender's gives no event"
                 )
 
-    def _start_job(
-        self, cluster: Cluster, partition: TopicPartition, state: State | None, _: object
-    ) -> "IngestJob":
-        return IngestJob(self, cluster, partition, state)
+    def _resume(self, cluster: Cluster, partition: TopicPartition, saved: State, _: object) -> "IngestJob":
+        return IngestJob(self, cluster, partition, saved)
+
+    def _start_afresh(self, cluster: Cluster, partition: TopicPartition, *_: object) -> FreshStart:
+        return FreshStart(IngestJob(self, cluster, partition, {}))
 
 
 class IngestJob:
@@ -73,9 +73,8 @@ class IngestJob:
     """
 
     def __init__(
-        self, factory: IngestJobFactory, cluster: Cluster, partition: TopicPartition, state: State | None
+        self, factory: IngestJobFactory, cluster: Cluster, partition: TopicPartition, saved: State
     ) -> None:
-        saved = state or {}
         self._factory = factory
         self._cluster = cluster
         self._partition = partition
@@ -94,18 +93,13 @@ class IngestJob:
     def process(self, messages: Sequence[Message]) -> list[JobResult]:
         if not messages:
             return []
-        self._factory.metrics.input_records.inc(len(messages))
         events, rejections = self._decoder.decode(messages)
+        self._factory.metrics.input_records.inc(len(messages))
         results: list[JobResult] = [
             *as_records(self._decoder.source, ((bad.position, bad) for bad in rejections))
         ]
         if len(events):
-            if (latest := self._latest_time(events.time)) is not None:
-                self._time = self._factory.backlogged[self._partition] = (
-                    latest if self._time is None else max(self._time, latest)
-                )
-                self._sent.append((self._time, len(events)))
-            self._idle_seconds, self._heartbeat_position = 0.0, None
+            self._note_times(events.time)
             # Filtered last, so that other services' events still show how far the source has got.
             events = self._decoder.services.apply(events)
             self._factory.metrics.ingested.inc(len(events))
@@ -113,7 +107,9 @@ class IngestJob:
         return results
 
     def replay(self, messages: Sequence[Message]) -> None:
-        self.process(messages)
+        if messages and len(events := self._decoder.decode(messages).events):
+            self._note_times(events.time)
+            self._decoder.services.apply(events)  # which counts those that it leaves out
 
     def collect(self, *, is_replaying: bool) -> list[JobResult]:
         return []
@@ -149,6 +145,14 @@ class IngestJob:
 
     def close(self) -> None:
         self._factory.backlogged.pop(self._partition, None)
+
+    def _note_times(self, times: Ints) -> None:
+        """Takes the times of new events, which advance the partition's progress and end its idle time."""
+        if (latest := self._latest_time(times)) is not None:
+            self._time = latest if self._time is None else max(self._time, latest)
+            self._factory.backlogged[self._partition] = self._time
+            self._sent.append((self._time, len(times)))
+        self._idle_seconds, self._heartbeat_position = 0.0, None
 
     def _latest_time(self, times: Ints) -> int | None:
         """The latest event time, ignoring a lone outlier; None until two different times have been seen.

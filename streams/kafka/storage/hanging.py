@@ -12,6 +12,8 @@ from kafka import TopicPartition, errors
 
 from streams.kafka.clients.cluster import Cluster
 
+HANGING_CHECK_SECONDS = 10.0  # how often a writer looks for its own
+
 # A first start has no transaction to describe, and a broker may not know the requests or not allow them.
 _UNAVAILABLE = (
     errors.TransactionalIdNotFoundError,

@@ -72,6 +72,7 @@ class PositionStore:
         self._stored = data
 
     def complete_hanging(self) -> None:
+        """Completes any commit that the broker has left hanging, so that the workers can read on."""
         if self._writer:
             self._writer.complete_hanging()
 
@@ -82,7 +83,7 @@ class PositionStore:
 
     def _read(self) -> bytes:
         at = self._partition
-        first, end = self._cluster.first_offsets([at])[at], self._cluster.end_offsets([at])[at]
+        first, end = self._cluster.offset_range(at)
         with self._cluster.consumer() as consumer:
             own = f"{self._key}/".encode()
             records = read_range(consumer, at, first, end)

@@ -87,8 +87,7 @@ class StoredState:
 
         It reads backwards from the end in growing spans, because only the last few records matter.
         """
-        first = self._cluster.first_offsets([self._progress])[self._progress]
-        end = self._cluster.end_offsets([self._progress])[self._progress]
+        first, end = self._cluster.offset_range(self._progress)
         latest: dict[bytes, Any] = {}
         span = 256
         with self._cluster.consumer() as consumer:
@@ -121,7 +120,7 @@ class PartitionStore(StoredState):
         outputs: Sequence[TopicPartition] = (),
         largest_result: int = CHUNK_BYTES,
     ) -> None:
-        """`outputs` are all the partitions to which `publish` may write results."""
+        """`outputs` are the partitions that `publish` may write to, and `largest_result` is in bytes."""
         chunks, progress = (TopicPartition(topic, partition) for topic in topics)
         with ExitStack() as opened:
             # Two producers, so that results never wait behind a large checkpoint.

@@ -1,9 +1,6 @@
 """Kafka transactions: all-or-nothing writes, accepted only from a partition's newest owner."""
 
-import threading
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Future
-from typing import TypeVar
 
 from kafka import TopicPartition, errors
 
@@ -15,29 +12,11 @@ from streams.kafka.clients.kafka_python_internals import (
 )
 from streams.kafka.clients.messages import Outgoing
 from streams.kafka.storage.hanging import OpenTransaction, known_commits, open_transactions
+from streams.live.background import in_background
 from streams.terminal import say
-
-T = TypeVar("T")
 
 _TIMEOUT_SECONDS = 30
 _MAX_IN_FLIGHT_BYTES = 16 << 20
-
-
-def in_background(function: Callable[[], T]) -> Future[T]:
-    """Calls a function on a new daemon thread.
-
-    Unlike an executor's thread, this one does not keep the process alive if it hangs.
-    """
-    future: Future[T] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(function())
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future
 
 
 class TransactionalWriter:
@@ -89,6 +68,9 @@ class TransactionalWriter:
         futures = []
         in_flight = 0
         for topic, key, value, partition in messages:
+            if partition is not None and partition not in self._producer.partitions_for(topic):
+                # The producer would raise ValueError. The next writer will know the added partition.
+                raise errors.StaleMetadata(f"the topic {topic} has new partitions")
             futures.append(self._producer.send(topic, value, key, partition=partition))
             in_flight += len(value or b"")
             if in_flight > _MAX_IN_FLIGHT_BYTES:

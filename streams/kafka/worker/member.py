@@ -9,7 +9,7 @@ from itertools import chain
 from kafka import TopicPartition, errors
 
 from streams.errors import ServiceError
-from streams.kafka.clients.cluster import TopicInfo
+from streams.kafka.clients.cluster import PERMANENT_ERRORS, TopicInfo
 from streams.kafka.clients.messages import Cursor, Fetch, partition_label
 from streams.kafka.clients.topics import public_topics
 from streams.kafka.worker.partition import OwnedPartition, WorkerContext
@@ -17,12 +17,6 @@ from streams.terminal import say
 
 # Long enough for a fenced worker to hear of the rebalance, so that it does not fence its successor in turn.
 _REOPEN_SECONDS = 3.0
-_FATAL_ERRORS = (
-    errors.AuthorizationError,
-    errors.MessageSizeTooLargeError,
-    errors.RecordListTooLargeError,
-    errors.InvalidTransactionTimeoutError,
-)
 
 
 class Worker:
@@ -45,9 +39,8 @@ class Worker:
         self.broker_up = True
         inputs = context.job_spec.inputs
         names = {*inputs, *public_topics(context.cluster), *chain.from_iterable(inputs.values())}
-        self.topics = {
-            name: context.cluster.topic(name) for name in sorted(names)
-        }  # replaced when one changes
+        # The watchdog replaces this dict when a topic changes.
+        self.topics = {name: context.cluster.topic(name) for name in sorted(names)}
         self.missing_topic: str | None = None
         self.ends: dict[TopicPartition, int] = {}
         self.progressed: set[TopicPartition] = set()  # has advanced, or had no reason to
@@ -140,7 +133,7 @@ class Worker:
             yield
         except Exception as error:
             self._drop(partition)
-            if isinstance(error, errors.KafkaError) and not isinstance(error, _FATAL_ERRORS):
+            if isinstance(error, errors.KafkaError) and not isinstance(error, PERMANENT_ERRORS):
                 say(f"{partition_label(partition)}: going back to its checkpoint, after {error}")
                 self._context.metrics.recoveries.inc()
                 self._reopen_at[partition] = time.monotonic() + _REOPEN_SECONDS

@@ -10,6 +10,7 @@ import time
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from contextlib import ExitStack
 from typing import NamedTuple
 
 from kafka import TopicPartition
@@ -32,8 +33,9 @@ from streams.kafka.jobs.base import FreshStart, JobResult, JobSpec, PartitionJob
 from streams.kafka.jobs.metrics import WorkerMetrics
 from streams.kafka.jobs.rejections import oversized_result
 from streams.kafka.options import WorkerOptions, WriteOptions
+from streams.kafka.storage.hanging import HANGING_CHECK_SECONDS
 from streams.kafka.storage.store import PartitionStore, PublishedPosition
-from streams.kafka.storage.transactions import in_background
+from streams.live.background import in_background
 from streams.live.options import seconds
 from streams.live.periodic import PeriodicTask
 from streams.terminal import say
@@ -44,7 +46,6 @@ CHECKPOINT_VERSION = 2
 
 _PUBLISH_SECONDS = 0.25  # under a backlog, results wait this long to share a transaction
 _REPORT_SECONDS = 0.25
-_HANGING_CHECK_SECONDS = 10.0
 _MAX_IDLE_STEP_SECONDS = 2.0  # a longer pause was the worker's or the broker's, and is not idle time
 
 
@@ -75,7 +76,7 @@ class OwnedPartition:
         self._caught_up_at: float | None = None
         now, checkpoint_every = time.monotonic(), seconds(context.options.checkpoint_every)
         self._reporting = PeriodicTask(_REPORT_SECONDS, first_at=now)
-        self._hanging_check = PeriodicTask(_HANGING_CHECK_SECONDS, first_at=now + _HANGING_CHECK_SECONDS)
+        self._hanging_check = PeriodicTask(HANGING_CHECK_SECONDS, first_at=now + HANGING_CHECK_SECONDS)
         self._checkpointing = PeriodicTask(checkpoint_every, first_at=now + checkpoint_every)
         self._topic_id: str | None = None
         self.position = self._checkpointed = 0
@@ -91,10 +92,12 @@ class OwnedPartition:
             _outputs(context.cluster, partition),
             max(self._largest_results.values()),
         )
+        self._opened = ExitStack()  # the store and then the job
+        self._opened.callback(self._store.close)
         try:
             self._restore()
         except BaseException:
-            self._store.close()
+            self.close()
             raise
 
     def consume(self, fetch: Fetch) -> Cursor:
@@ -114,8 +117,7 @@ class OwnedPartition:
             self._finish_saving()
 
     def close(self) -> None:
-        self._job.close()
-        self._store.close()
+        self._opened.close()
 
     def _process(self, fetch: Fetch) -> None:
         """Replays the messages whose results are already published, and processes the others."""
@@ -195,15 +197,15 @@ class OwnedPartition:
 
     def _restore(self) -> None:
         """Starts the job from the newest usable checkpoint, or else afresh, and sets the position."""
-        cluster, name = self._context.cluster, partition_label(self._partition)
+        cluster, spec, name = self._context.cluster, self._context.job_spec, partition_label(self._partition)
         first = cluster.first_offsets([self._partition])[self._partition]
         self._topic_id = cluster.topic(self._partition.topic).id
         checkpoint, is_saved = None, False
         try:
             if checkpoint := self._newest_whole_checkpoint(can_rebuild=first == 0):
-                self._job: PartitionJob = self._context.job_spec.start_job(
-                    cluster, self._partition, checkpoint["job"], self._store.published.pending
-                )
+                pending = self._store.published.pending
+                self._job: PartitionJob = spec.resume(cluster, self._partition, checkpoint["job"], pending)
+                self._opened.callback(self._job.close)
         except InputError as error:
             if not self._context.options.relearn_if_unfit:
                 raise InputError(
@@ -216,7 +218,8 @@ class OwnedPartition:
             if checkpoint:
                 self.position, is_saved = checkpoint["offset"], True
             else:
-                self._job, self.position = self._start_afresh({}).job, first
+                self._start_afresh({})
+                self.position = first
             self._checkpointed = self.position
         if checkpoint:
             self._topic_id = checkpoint["topic_id"]
@@ -232,15 +235,16 @@ class OwnedPartition:
             done = self._context.cluster.end_offsets([self._partition])[self._partition]
         else:
             done = max(self._store.published.offset, unfit["offset"] if unfit else first)
-        self._job, results, relearns = self._start_afresh(unfit["job"] if unfit else {})
+        _, results, relearns = self._start_afresh(unfit["job"] if unfit else {})
         self.position = min(first, done) if relearns else done
         self._commit(results, PublishedPosition(offset=done, pending=self._job.pending()))
 
     def _start_afresh(self, discarded: State) -> FreshStart:
         cluster, spec, pending = self._context.cluster, self._context.job_spec, self._store.published.pending
-        if spec.start_afresh:
-            return spec.start_afresh(cluster, self._partition, discarded, pending)
-        return FreshStart(spec.start_job(cluster, self._partition, None, pending))
+        start = spec.start_afresh(cluster, self._partition, discarded, pending)
+        self._job = start.job
+        self._opened.callback(self._job.close)
+        return start
 
     def _newest_whole_checkpoint(self, *, can_rebuild: bool) -> State | None:
         """The newest undamaged checkpoint, or None if the job can start from the oldest input.
@@ -268,10 +272,7 @@ class OwnedPartition:
         With `--skip-lost-input`, it moves the position to where the topic does continue instead.
         """
         cluster, partition = self._context.cluster, self._partition
-        first, end = (
-            cluster.first_offsets([partition])[partition],
-            cluster.end_offsets([partition])[partition],
-        )
+        first, end = cluster.offset_range(partition)
         topic_id = cluster.topic(partition.topic).id
         if topic_id != self._topic_id or max(self.position, self._store.published.offset) > end:
             cause = "the topic has since been replaced or cut short"

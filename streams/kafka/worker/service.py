@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from typing import NoReturn
@@ -24,7 +25,7 @@ from streams.kafka.jobs.metrics import WorkerMetrics
 from streams.kafka.options import BrokerOptions, WorkerOptions, WriteOptions
 from streams.kafka.worker.member import Worker
 from streams.kafka.worker.partition import WorkerContext
-from streams.kafka.worker.watchdog import watch
+from streams.kafka.worker.watchdog import run_watchdog
 from streams.live.options import seconds
 from streams.live.rejection_log import RejectionLog
 from streams.metrics import Metrics
@@ -118,7 +119,7 @@ class Service:
         )
         worker = self._worker = Worker(context, self._stopping)
         done = threading.Event()
-        watchdog = threading.Thread(target=watch, args=(worker, context, done, _abort), daemon=True)
+        watchdog = threading.Thread(target=run_watchdog, args=(worker, context, done, _abort), daemon=True)
         watchdog.start()
         session = seconds(self._options.session_timeout)
         try:
@@ -151,7 +152,7 @@ class Service:
     def _enforce_stop_timeout(self) -> None:
         """Ends the process if a clean stop takes longer than `--stop-timeout`."""
         self._stopping.wait()
-        threading.Event().wait(seconds(self._options.stop_timeout))
+        time.sleep(seconds(self._options.stop_timeout))
         _abort(f"could not stop cleanly within {self._options.stop_timeout}")
 
 

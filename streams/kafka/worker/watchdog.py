@@ -19,13 +19,12 @@ _MISSING_ROUNDS = 10  # a broker that has just started may not know of a topic y
 _JOINING = "joining the group"
 
 
-def watch(
-    worker: Worker, context: WorkerContext, done: threading.Event, on_stall: Callable[[str], None]
+def run_watchdog(
+    worker: Worker, context: WorkerContext, done: threading.Event, abort: Callable[[str], None]
 ) -> None:
-    """Checks the worker until `done` is set, and calls `on_stall` after `--stall-timeout` without progress.
+    """Checks the worker until `done` is set.
 
-    It also calls it when one of the worker's topics has been deleted.
-
+    It calls `abort` with the cause if a topic has been deleted, or after `--stall-timeout` without progress.
     It counts its own rounds and not seconds, so that neither an outage nor a frozen process looks like a
     stall.
     """
@@ -38,14 +37,14 @@ def watch(
             continue
         missing_for = missing_for + 1 if worker.missing_topic else 0
         if missing_for > _MISSING_ROUNDS:
-            on_stall(f"the topic {worker.missing_topic} has been deleted")
+            abort(f"the topic {worker.missing_topic} has been deleted")
             return
         assigned, progressed, worker.progressed = worker.assigned, worker.progressed, set()
         waiting = [_JOINING] if assigned is None else map(partition_label, assigned - progressed)
         stuck = Counter({work: stuck[work] + 1 for work in waiting})
         for work, rounds in stuck.most_common(1):
             if rounds > max_rounds:
-                on_stall(
+                abort(
                     f"no progress with {work} for {context.options.stall_timeout}, though the broker answers"
                 )
                 return

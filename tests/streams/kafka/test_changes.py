@@ -152,12 +152,17 @@ def test_allow_adds_removes_and_lists_with_or_without_a_worker(site, owners, com
 def test_a_running_sender_notices_added_partitions(site, monkeypatch):
     monkeypatch.setattr("streams.kafka.clients.sending._RECOUNT_SECONDS", 0)
     graph = next(name for name in "abcdefgh" if partition_of(name, 2) == 1)
-    with closing(Sender(site.cluster, WriteOptions())) as sender, site.admin() as admin:
+    with (
+        closing(Sender(site.cluster, WriteOptions(), waits_for_broker=True)) as sender,
+        site.admin() as admin,
+    ):
+        timeout = sender._producer.config["delivery_timeout_ms"]
         sender.send(batch_of(hours_of_events([0], graph)))
         admin.create_partitions({site.edges: 2})
         eventually(lambda: site.cluster.topic(site.edges).partitions == 2, "the partition")
         sender.send(batch_of(hours_of_events([1], graph)))
         sender.confirm()
+        assert sender._producer.config["delivery_timeout_ms"] == timeout
     assert list(site.cluster.end_offsets(site.cluster.partitions([site.edges])).values()) == [1, 1]
 
 

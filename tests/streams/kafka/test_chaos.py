@@ -6,7 +6,8 @@ from streams.kafka.clients.messages import Outgoing
 from streams.kafka.clients.topic_checks import check_topics
 from streams.kafka.clients.topics import StateTopics, create_state_topics, public_topics
 from streams.kafka.options import WriteOptions
-from streams.kafka.storage.transactions import TransactionalWriter, in_background
+from streams.kafka.storage.transactions import TransactionalWriter
+from streams.live.background import in_background
 from tests import chaos
 from tests.support.kafka import Site, eventually
 from tests.support.kafka_fixtures import require_kafka

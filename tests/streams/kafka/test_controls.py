@@ -55,12 +55,12 @@ def controls_of(job, position):
 
 def watched(state=None, settings=SETTINGS):
     """A job, and a function that reads its metrics."""
-    factory = monitoring(settings)
-    job = MonitorJob(factory, TopicPartition("edges", 0), 1, state or {}, [])
+    setup = monitoring(settings)
+    job = MonitorJob(setup, TopicPartition("edges", 0), 1, state or {}, [])
 
     def metric(name, **labels):
         job.report()
-        page = generate_latest(factory.metrics.monitor.registry).decode()
+        page = generate_latest(setup.metrics.monitor.registry).decode()
         return sum(samples(page, f"edgewatch_{name}", **labels))
 
     return job, metric
@@ -82,8 +82,8 @@ def test_patterns_are_added_removed_and_expire_at_the_same_event_in_any_replay()
         for start, end in pairwise([0, *sorted(draw.sample(range(len(given)), seed * 3)), len(given)]):
             job.process(given[start:end])
             job = restored(job)
-        assert job._monitor.status("default").outcomes["allowed"] == 40 + 20 + 30
-        assert job._monitor.allowed == ("kept",)
+        assert job._graphs.monitor.status("default").outcomes["allowed"] == 40 + 20 + 30
+        assert job._graphs.monitor.allowed == ("kept",)
 
 
 @pytest.mark.parametrize("packed", [False, True])
@@ -96,7 +96,7 @@ def test_a_fast_clock_closes_no_window_of_the_other_producers(packed):
         written((0, event(0)), *((now, value) for value in values), (now + 1, event(now + 1)))
     )
     assert records == []
-    assert job._monitor.status("default").event_time == (START + now + 1) * 10**6
+    assert job._graphs.monitor.status("default").event_time == (START + now + 1) * 10**6
     assert metric("redated_events_total") == 20
 
 
@@ -137,7 +137,7 @@ def test_a_long_silent_graph_is_dropped_unless_an_event_slips_in(monkeypatch):
     assert sorted(drop.graphs) == ["back", "junk"]
     records = job.process(messages([event(1, graph="back"), encode_envelope(drop)], 3))
     assert [(record.graph, record.events) for record in records if record.type == "window"] == [("junk", 1)]
-    assert job._monitor.graphs() == ["default", "back"]
+    assert job._graphs.monitor.graphs() == ["default", "back"]
     assert controls_of(job, 5) == []
 
 
@@ -168,7 +168,7 @@ def test_a_producer_that_notices_the_partitions_late_leaves_no_graph_behind(stay
     timed += [(700, event(700, graph=MOVES))] * stays + [(1000, tick)]
     records = job.process([message._replace(key=MOVES.encode()) for message in written(*timed)])
     assert [record.events for record in records if record.type == "window"] == [2] * stays
-    assert job._monitor.graphs() == [MOVES] * stays
+    assert job._graphs.monitor.graphs() == [MOVES] * stays
 
 
 def test_events_that_were_restored_or_replayed_are_not_counted_again():
@@ -187,3 +187,9 @@ def test_controls_do_not_count_as_input_and_garbage_does():
     job, metric = watched()
     job.process(messages([encode_envelope(Flush()), *pack(batch_of([]), 1000), b"garbage", b""]))
     assert (metric("input_records_total"), metric("events_total")) == (2, 0)
+
+
+def test_a_drop_spares_a_graph_whose_last_event_is_the_first_record():
+    job = monitor_job()
+    job.process(written((0, event(0, graph="new")), (0, Drop(graphs=["new"], after=0))))
+    assert job._graphs.monitor.graphs() == ["new"]

@@ -114,7 +114,7 @@ def test_a_bad_row_of_a_packed_batch_costs_no_other():
         "name_too_long",
     ]
     assert len({record.id for record in records}) == 4
-    assert job._monitor.flush()[0].events == 2
+    assert job._graphs.monitor.flush()[0].events == 2
 
 
 def test_a_released_batch_opens_and_plain_events_are_still_written_that_way():
@@ -142,14 +142,14 @@ def test_a_bad_optional_value_in_a_packed_batch_rejects_only_its_event():
 
 
 def test_a_worker_filters_and_counts_json_and_packed_events():
-    factory = monitoring()
-    factory = factory._replace(rules=factory.rules._replace(reading=ReadOptions(services=("tcp/22",))))
-    job = MonitorJob(factory, TopicPartition("edges", 0), 1, {}, [])
+    setup = monitoring()
+    setup = setup._replace(rules=setup.rules._replace(reading=ReadOptions(services=("tcp/22",))))
+    job = MonitorJob(setup, TopicPartition("edges", 0), 1, {}, [])
     batch = EdgeBatch(time=[1] * 3, src="a", dst="b", service=["tcp/22", "tcp/80", None])
     as_json = [event | {"bytes_in": "many"} for event in events_of([batch])]
     assert job.process(messages([*pack(batch, 10**6), *as_json])) == []
     job.report()
-    assert job._monitor.flush()[0].events == 2
-    value_of = factory.metrics.monitor.registry.get_sample_value
+    assert job._graphs.monitor.flush()[0].events == 2
+    value_of = setup.metrics.monitor.registry.get_sample_value
     assert value_of("edgewatch_filtered_events_total") == 4
     assert value_of("edgewatch_unreadable_values_total", {"field": "bytes_in"}) == 3

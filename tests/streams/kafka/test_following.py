@@ -13,11 +13,12 @@ from streams.kafka.clients.cluster import NotAllowedError
 from streams.kafka.clients.messages import Outgoing
 from streams.kafka.clients.sending import Sender
 from streams.kafka.clients.topics import create_positions_topic
-from streams.kafka.following import FollowedSource, LogSender, patiently
+from streams.kafka.following import FollowedSource, LogSender, with_retries
 from streams.kafka.options import WriteOptions
 from streams.kafka.storage import positions
 from streams.kafka.storage.positions import PositionStore
-from streams.kafka.storage.transactions import TransactionalWriter, in_background
+from streams.kafka.storage.transactions import TransactionalWriter
+from streams.live.background import in_background
 from streams.readers.options import ReadOptions
 from tests.support.kafka import COMMAND, Process, Site, eventually
 from tests.support.kafka_fixtures import require_kafka
@@ -103,10 +104,10 @@ def store_of(site):
         store.close()
 
 
-def commit(site, store, number):
+def commit(site, store, number, partition=0):
     store.prepare({"at": number})
-    message = Outgoing(site.edges, None, b"%d" % number)
-    patiently(lambda: store.commit([message]), threading.Event(), store.connect)
+    message = Outgoing(site.edges, None, b"%d" % number, partition)
+    with_retries(lambda: store.commit([message]), threading.Event(), store.connect)
 
 
 @pytest.mark.parametrize("was_committed", [True, False])
@@ -125,6 +126,25 @@ def test_a_commit_without_an_answer_is_repeated_only_if_it_failed(site, store_of
     assert (site.read("edges"), store_of("log").load(), store_of("other").load()) == ([1], {"at": 1}, None)
 
 
+def test_events_reach_a_partition_that_was_added_after_the_first_commit(site, store_of):
+    commit(site, store := store_of("log"), 1)
+    with site.admin() as admin:
+        admin.create_partitions({site.edges: 2})
+    eventually(lambda: site.cluster.topic(site.edges).partitions == 2, "the partition")
+    commit(site, store, 2, partition=1)
+    assert site.read("edges") == [1, 2]
+
+
+@pytest.mark.parametrize("error", [errors.InvalidTransactionTimeoutError, errors.RecordListTooLargeError])
+def test_a_refusal_that_cannot_pass_is_not_retried(error):
+    def attempt():
+        raise error
+
+    (stopping := threading.Event()).set()
+    with pytest.raises(error):
+        with_retries(attempt, stopping)
+
+
 def test_of_two_senders_of_one_log_the_one_that_is_behind_ends(site, store_of):
     first, second = store_of("log"), store_of("log")
     commit(site, second, 1)
@@ -141,7 +161,7 @@ def test_a_login_without_the_right_to_keep_a_position_still_sends(site, monkeypa
     monkeypatch.setattr(following, "create_positions_topic", refuse)
     (path := site.folder / "flows.csv").write_text(HEADER + rows(1))
     source, stopping = FollowedSource(str(path), ReadOptions(), lambda: 2**62, False, None), threading.Event()
-    with closing(Sender(site.cluster, WriteOptions(), is_patient=True)) as sender:
+    with closing(Sender(site.cluster, WriteOptions(), waits_for_broker=True)) as sender:
         sending = in_background(LogSender(source, site.cluster, sender, WriteOptions(), stopping).run)
         eventually(lambda: sending.done() or sent(site), "the row")
         stopping.set()

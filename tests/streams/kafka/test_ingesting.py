@@ -14,7 +14,7 @@ def two_jobs(site):
     source, parts = site.create_source(2), monitoring()
     factory = ingesting.IngestJobFactory((source,), parts.rules, 30.0, parts.metrics)
     return source, [
-        ingesting.IngestJob(factory, site.cluster, TopicPartition(source, at), None) for at in (0, 1)
+        ingesting.IngestJob(factory, site.cluster, TopicPartition(source, at), {}) for at in (0, 1)
     ]
 
 

@@ -17,7 +17,7 @@ from streams.kafka.clients.envelopes import (
     encode_envelope,
     pack,
 )
-from tests.support.jobs import messages, monitor_job
+from tests.support.jobs import Message, messages, monitor_job
 from tests.support.traffic import HOUR, SETTINGS, START, batch_of, hours_of_events, replayed
 
 FLUSH = encode_envelope(Flush())
@@ -179,5 +179,19 @@ def test_no_more_than_the_limit_is_held():
     job = monitor_job(max_held_events=100)
     for hour in range(8):
         job.process(messages([ingested(0, hours_of_events([hour]), hour, [hour, 1])], hour))
-        assert job._reorder.events == min(hour + 1, 2) * 40
-    assert job._reorder.released_early == 6 * 40
+        assert job._graphs.reorder.events == min(hour + 1, 2) * 40
+    assert job._graphs.reorder.released_early == 6 * 40
+
+
+def test_the_work_on_a_fetch_does_not_grow_with_its_bad_records():
+    reads = []
+
+    class Counted(Message):
+        @property
+        def timestamp(self):
+            reads.append(self.offset)
+            return super().timestamp
+
+    given = [Counted(*message) for message in messages([event(0), b"bad"] * 100)]
+    assert len(monitor_job().process(given)) == 100
+    assert len(reads) <= 2 * len(given)

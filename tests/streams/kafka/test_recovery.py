@@ -75,6 +75,8 @@ def test_a_checkpoint_older_than_retention_is_refused_with_the_way_forward(site,
     owners.expire(400)
     with pytest.raises(InputError, match=r"offset 320, but retention .* 400.*--skip-lost-input"):
         owners.next()
+    value_of = owners.setup.metrics.monitor.registry.get_sample_value
+    assert value_of("edgewatch_vertices", {"graph": "default"}) is None, "the restored job was not closed"
     owners.feed(owners.next(skip_lost_input=True), [*hours_of_events([9]), FLUSH])
     assert site.results() == by_topic(replayed(hours_of_events([*range(8), 9])))
     assert owners.next().position == 400

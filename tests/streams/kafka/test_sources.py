@@ -15,7 +15,7 @@ from streams.kafka.jobs.ingesting import IngestJob, IngestJobFactory
 from streams.readers.messages import MessageDecoder
 from streams.readers.options import ReadOptions
 from tests.support.jobs import messages, monitor_job, monitoring
-from tests.support.traffic import HOUR, SETTINGS, START
+from tests.support.traffic import HOUR, SETTINGS, START, hours_of_events
 
 
 def event(time, **fields):
@@ -38,7 +38,7 @@ def source(partition, ends, state=None):
         partitions=lambda _: [TopicPartition("t", number) for number in range(len(ends))],
         end_offsets=lambda partitions: {one: ends[one.partition] for one in partitions},
     )
-    return IngestJob(ingesting(), cluster, TopicPartition("t", partition), state)
+    return IngestJob(ingesting(), cluster, TopicPartition("t", partition), state or {})
 
 
 class FakeWorker:
@@ -164,3 +164,14 @@ def test_records_are_read_in_the_named_encoding(encoding):
     events, rejections = decoder.decode([b"\x98bad", value, None], [0, 1, 2], [-1] * 3, source="t")
     assert [events.names[code] for code in events.src] == ["Иван"]
     assert [rejection.position for rejection in rejections] == [0, 2]
+
+
+def test_ingest_does_not_count_again_what_it_replays():
+    job, given = source(0, [80]), messages(hours_of_events(range(2)))
+    job.replay(given[:50])
+    job.process(given[50:])
+    value_of = job._factory.metrics.monitor.registry.get_sample_value
+    assert value_of("edgewatch_ingested_events_total") == value_of("edgewatch_input_records_total") == 30
+    undisturbed = source(0, [80])
+    undisturbed.process(given)
+    assert job.state() == undisturbed.state()

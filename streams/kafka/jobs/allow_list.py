@@ -12,7 +12,7 @@ from streams.kafka.clients.envelopes import MAX_PATTERNS, Allow, AllowChange, sp
 from streams.terminal import say
 
 
-class Allowances:
+class ExpiringAllowList:
     """Patterns, each with its expiry in Unix microseconds, or None if it has none.
 
     It reads no clock. A job expires patterns by the timestamps of its Kafka records, so that a replay agrees.
@@ -48,6 +48,7 @@ class Allowances:
         return {pattern: until for pattern, until in self.expiries.items() if until is None or until > now}
 
     def expire(self, now: int) -> None:
+        """Removes the patterns that have expired by this time."""
         self.expiries = self.in_force(now)
         self._note_change()
 
