@@ -22,7 +22,7 @@ _SCRIPTS = (
     "findings",
     "overview",
     "vertices",
-    "browser",
+    "list",
     "app",
 )
 

@@ -1,4 +1,4 @@
-// Keeps the store up with its source, and the document up with the store and the URL.
+// The page's controller: it fetches records into the store, and redraws when they or the URL change.
 "use strict";
 
 const VIEWS = [incidentView, overviewView, vertexView, communityView, findingView];
@@ -8,7 +8,7 @@ class App {
   #timeline = new Timeline(byId("timeline"));
   #store = new Store(null, null);
   #graphs = [];
-  #browser = new Browser(() => this.#draw());
+  #list = new ItemList(() => this.#draw());
   #syncing = Promise.resolve();
 
   constructor(source) {
@@ -46,7 +46,7 @@ class App {
     return route().graph ?? this.#store.graph ?? this.#graphs[0]?.graph ?? null;
   }
 
-  /** One at a time, so that no answer is taken in twice. */
+  /** Fetches what is new and draws it. Calls run one at a time, so that no answer is added twice. */
   #sync() {
     this.#syncing = this.#syncing.then(() => this.#fetch()).then(
       (notice) => {
@@ -66,7 +66,7 @@ class App {
     const store = isSame ? this.#store : new Store(graph, history);
     for (let more = graphs.some((each) => each.graph === graph); more; ) {
       const excerpt = await this.source.records(graph, store.cursor);
-      store.absorb(excerpt);
+      store.add(excerpt);
       more = excerpt.more;
     }
     this.#store = store;
@@ -83,8 +83,8 @@ class App {
   #view() {
     const chosen = route();
     const named = VIEWS.find((view) => view.name === chosen.view || view.choices.some((key) => chosen[key]));
-    const isCalm = !this.#store.cases().length && this.#store.all("overview").length && !chosen.name && !chosen.kind;
-    return named ?? (isCalm ? overviewView : incidentView);
+    const opensOnOverview = !this.#store.cases().length && this.#store.all("overview").length && !chosen.name && !chosen.kind;
+    return named ?? (opensOnOverview ? overviewView : incidentView);
   }
 
   #draw() {
@@ -92,7 +92,7 @@ class App {
     const filters = [store.graph, chosen.from, chosen.to, chosen.kind, chosen.name, chosen.level, chosen.order];
     this.#drawHeader();
     this.#drawTabs(view, filters);
-    byId("browser").hidden = !view.items;
+    byId("sidebar").hidden = !view.items;
     byId("scores").hidden = !view.items && !chosenRange() && store.all("window").every((row) => row.score == null);
     if (!view.items) {
       this.#timeline.show(store, null);
@@ -104,7 +104,7 @@ class App {
     const item = isLinked ? linked : listing.items.find((each) => each.status !== "withdrawn") ?? listing.items[0];
     const record = item && view.record?.(item);
     this.#timeline.show(store, record);
-    this.#browser.draw(view, store, listing, item);
+    this.#list.draw(view, store, listing, item);
     const lost = "This record is not in the page's history. It may be too old, or belong to another graph.";
     const why = !item && (isLinked ? lost : view.items(store).length ? "Nothing matches the filters." : view.empty(store));
     redraw("detail", [view.name, (record ?? item)?.id, item && view.version(item, store), why, isLinked, filters], () =>

@@ -23,7 +23,7 @@ function barChart(title, bars, { format = number, levels = [], heightOf = null }
     html("div", { class: "plot" },
       levels.map(({ value, look }) => sized(html("div", { class: `level ${look}` }), "height", share(value))),
       html("div", { class: bars.length > 60 ? "series dense" : "series" }, bars.map(column))),
-    html("div", { class: "times" }, [...labels].map(({ label }) => html("span", {}, label))));
+    html("div", { class: bars.length > 2 ? "times" : "times centred" }, [...labels].map(({ label }) => html("span", {}, label))));
 }
 
 /** An incident's `history`: the centre's past values against the expected band, and the value that alerted. */
@@ -54,5 +54,5 @@ function historyChart({ label, unit, times, values, expected, limit, critical_li
 /** Rows of a label, a bar and a figure. `rows` have a label and a value, and come largest first. */
 function ranking(rows, format = number, first = 8) {
   const line = ({ label, value }) => [label, bar(value / rows[0].value, "accent"), html("span", {}, format(value))];
-  return gradually(rows, first, (some) => html("div", { class: "bars" }, some.map(line)));
+  return withShowMore(rows, first, (some) => html("div", { class: "bars" }, some.map(line)));
 }

@@ -6,7 +6,7 @@ const MATRIX = { members: 30, steps: 8 };
 const communityView = {
   name: "communities",
   title: "Communities",
-  empty: () => "No community event. They need --communities.",
+  empty: () => "No community event. Either no group has changed, or --communities is off.",
   types: ["community"],
   choices: ["community"],
   items: (store) => store.all("community"),
@@ -18,13 +18,13 @@ const communityView = {
   row: (event) => ({ lead: badge(event.event), text: `${communitySentence(event)} ${nameList(event)}`, time: moment(event.start) }),
   find: (store, { community }) => store.get("community", community),
   record: (event) => event,
-  version: (event, store) => lifeOf(event.community, store).length,
+  version: (event, store) => historyOf(event.community, store).length,
 
   detail(event, store) {
-    const life = lifeOf(event.community, store);
+    const history = historyOf(event.community, store);
     const relatives = [...event.before, ...event.after];
     const relativeLink = (relative) => {
-      const last = lifeOf(relative.community, store).findLast((step) => step.event.community === relative.community);
+      const last = historyOf(relative.community, store).findLast((step) => step.event.community === relative.community);
       return last ? html("a", { href: linkWith({ community: last.event.id }) }, nameList(relative, 8)) : nameList(relative, 8);
     };
     return [
@@ -33,7 +33,7 @@ const communityView = {
         ["Importance", event.importance == null ? null : number(event.importance)],
         ["Community", event.community],
       ]),
-      section("This group's history", membershipMatrix(life, event)),
+      section("This group's history", membershipMatrix(history, event)),
       relatives.length > 0 && section(event.after.length ? "What it became" : "What it came from", [
         table(relatives, { Size: (relative) => number(relative.member_count), Members: relativeLink }),
         event.relative_count > relatives.length && note(`The record lists ${relatives.length} of ${number(event.relative_count)}.`),
@@ -57,7 +57,7 @@ function communitySentence({ event, member_count: size, before, relative_count: 
 }
 
 /** Every event that names the community, with its members then and what the event meant for it. */
-function lifeOf(community, store) {
+function historyOf(community, store) {
   const steps = [];
   for (const event of store.all("community")) {
     const isNamed = (relative) => relative.community === community;
@@ -70,10 +70,10 @@ function lifeOf(community, store) {
 }
 
 /** A row for each member and a column for each event, so that joining and leaving can be seen. */
-function membershipMatrix(life, chosen) {
-  const at = life.findIndex((step) => step.event === chosen);
-  const first = Math.max(0, Math.min(at - MATRIX.steps / 2, life.length - MATRIX.steps));
-  const steps = life.slice(first, first + MATRIX.steps);
+function membershipMatrix(history, chosen) {
+  const at = history.findIndex((step) => step.event === chosen);
+  const first = Math.max(0, Math.min(at - MATRIX.steps / 2, history.length - MATRIX.steps));
+  const steps = history.slice(first, first + MATRIX.steps);
   const sets = steps.map((step) => new Set(step.group.members));
   const everyone = [...new Set(steps.flatMap((step) => step.group.members))];
   const isSteady = (name) => sets.every((set) => set.has(name));
@@ -98,6 +98,6 @@ function membershipMatrix(life, chosen) {
     html("div", { class: "scrolls" }, matrix),
     html("div", { class: "key" }, swatch("dot member", "member"), swatch("dot center", "has just joined"),
       isCrowd && html("span", {}, `${names.length} of ${number(everyone.length)} listed members, those who came or went first.`),
-      steps.length < life.length && html("span", {}, `Events ${first + 1} to ${first + steps.length} of ${number(life.length)}.`)),
+      steps.length < history.length && html("span", {}, `Events ${first + 1} to ${first + steps.length} of ${number(history.length)}.`)),
   ];
 }

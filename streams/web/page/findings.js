@@ -10,7 +10,7 @@ const LONGEST_FIGURE = 160;
 const findingView = {
   name: "findings",
   title: "Findings",
-  empty: () => "No finding. They need --detectors, such as --detectors active,regions.",
+  empty: () => "No finding. Either nothing was found, or --detectors names no detector.",
   types: ["finding"],
   choices: ["finding"],
   items: (store) => store.all("finding"),

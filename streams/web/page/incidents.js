@@ -1,4 +1,4 @@
-// The view of incidents and their alerts. Views with a list have the same fields; app.js and browser.js use them.
+// The view of incidents and their alerts. Views with a list have the same fields; app.js and list.js use them.
 "use strict";
 
 const STAT_MEANINGS = {
@@ -48,7 +48,7 @@ const incidentView = {
   kind: (each) => each.status,
   levels: { critical: "Critical", warning: "Warnings" },
   level: (each) => each.severity,
-  isNews: true, // a live page lists the latest first
+  latestFirst: true, // a live page lists the latest first
   rank: (one, other) => (one.status === "withdrawn") - (other.status === "withdrawn")
     || (other.peak.detector === "site") - (one.peak.detector === "site") // an outage bears on all other warnings
     || bySeverity(one.peak, other.peak),
@@ -76,6 +76,7 @@ const incidentView = {
     const isAlert = alert.type === "alert";
     const findings = findingsBeside(alert, store);
     const isOfSite = alert.detector === "site";
+    const [opened, escalated] = [each.opened, each.escalated ?? each.opened].map(toTheSecond);
     const badges = [
       badge(each.severity),
       each.status !== "alert" && badge(each.status, each.status === "open" ? each.severity : "plain"),
@@ -87,8 +88,8 @@ const incidentView = {
       ["Traffic", alert.traffic],
       ["Service", serviceSummary(alert)],
       ["Failed", alert.failed_share == null ? null : percent(alert.failed_share)],
-      ["Opened", toTheSecond(each.opened)],
-      ["Turned critical", each.escalated && each.escalated !== each.opened ? toTheSecond(each.escalated) : null],
+      ["Opened", opened],
+      ["Turned critical", escalated === opened ? null : escalated],
       ["Lasted", each.windows ? timeOfWindows(each.windows, alert) : null],
     ]);
     const history = each.history?.values.length > 0 ? historyChart(each.history) : isOfSite && siteVolumeSection(each, store);
@@ -98,7 +99,7 @@ const incidentView = {
       history,
       alert.edges.length > 0 && section("The group", groupDrawing(alert)),
       html("div", { class: "columns" }, evidenceSection(alert), serviceSection(alert), contributorSection(alert)),
-      each.alerts.length > 1 && courseSection(each, alert),
+      each.alerts.length > 1 && alertListSection(each, alert),
       edgeSection(alert),
       memberSection(alert),
       alert.related.length > 0 && section("Also above the threshold", html("div", { class: "names" }, alert.related.map(nameLink))),
@@ -150,7 +151,7 @@ function evidenceSection({ detector, evidence, threshold, tail_probability: tail
         html("span", {}, "Expected"), bar(expected / most, "known"), html("span", {}, `${format(expected)} ± ${format(sd)}`)));
   };
   return evidence.length > 0 && section("Observed against expected", [
-    gradually(evidence, 2, (some) => some.map(compared)),
+    withShowMore(evidence, 2, (some) => some.map(compared)),
     detector !== "site" && note(`The threshold is ${number(threshold)}.`, tail != null && ` An ordinary window scores as high with probability ${number(tail)}.`),
   ]);
 }
@@ -167,8 +168,8 @@ function contributorSection(alert) {
   return rows.length > 0 && section("Who added most", ranking(rows, (excess) => `+${format(excess)}`, 4));
 }
 
-function courseSection({ alerts }, chosen) {
-  const link = (alert) => html("a", { href: linkWith({ alert: alert.id }), "aria-current": alert === chosen && "true" }, moment(alert.time));
+function alertListSection({ alerts }, chosen) {
+  const link = (alert) => html("a", { href: linkWith({ alert: alert.id }), "aria-current": alert === chosen && "true" }, toTheSecond(alert.time));
   return section(`${plural(alerts.length, "alert")} in this incident`, table(alerts, {
     Raised: link,
     Severity: (alert) => badge(severityOf(alert)),

@@ -40,7 +40,7 @@ const overviewView = {
   },
 };
 
-/** Whether a lack of incidents means anything yet. */
+/** Says how far the warm-up has got, and so whether a lack of incidents means anything yet. */
 function scoringSentence(store) {
   const windows = store.all("window");
   const last = windows.at(-1);
@@ -62,7 +62,7 @@ function volumeSection(overviews) {
   return volumeChart(points.sort((one, other) => one[0] - other[0]), Math.max(...new Set(volumes.map(({ step }) => step))));
 }
 
-/** For records of a version that wrote no overviews. */
+/** The volume by window, for when there are no overview records. */
 function windowVolumeSection(store) {
   const windows = store.all("window").filter(inRange());
   if (!windows.length) return null;

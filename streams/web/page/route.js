@@ -9,14 +9,10 @@ function route() {
   return Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
 }
 
-function fragment(parts) {
+/** A link to exactly these parts, such as one record, without the present filters. */
+function linkTo(parts) {
   const given = Object.entries({ graph: graphShown, ...parts }).filter(([, value]) => value);
   return `#${new URLSearchParams(given)}`;
-}
-
-/** A link to one record, without the filters. */
-function linkTo(choice) {
-  return fragment(choice);
 }
 
 /** The present view with some changes. Choosing a record or a tab ends the choice before. */
@@ -25,13 +21,13 @@ function linkWith(changes) {
   if ([...CHOICES, "view"].some((key) => key in changes)) {
     for (const key of [...CHOICES, "view"]) delete parts[key];
   }
-  return fragment({ ...parts, ...changes });
+  return linkTo({ ...parts, ...changes });
 }
 
 /** A link to one host or person, in the chosen stretch of time. */
 function vertexLink(name) {
   const { from, to } = route();
-  return fragment({ vertex: name, from, to });
+  return linkTo({ vertex: name, from, to });
 }
 
 function go(changes) {

@@ -9,7 +9,7 @@ async function reportSource(base64) {
   const bytes = new Uint8Array(text.length).map((_, at) => text.charCodeAt(at));
   const unpacked = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
   const { sources, graphs, excerpts } = await new Response(unpacked).json();
-  const others = sources.length > 1 ? ` and ${plural(sources.length - 1, "other file")}` : "";
+  const others = sources.length > 1 ? ` and ${number(sources.length - 1)} more` : "";
   return {
     isLive: false,
     label: `Report of ${sources[0] === "-" ? "standard input" : sources[0]}${others}`,

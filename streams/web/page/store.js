@@ -2,7 +2,7 @@
 "use strict";
 
 class Store {
-  #shelves = new Map();
+  #byType = new Map();
   #derived = new Map();
   #revisions = new Map();
 
@@ -12,17 +12,17 @@ class Store {
     this.cursor = 0;
   }
 
-  /** Takes in an answer of the API, and lets go of whatever the server has let go of. */
-  absorb({ records, cursor, more, kept }) {
+  /** Adds the records in an answer of the API, and drops those that the server has dropped. */
+  add({ records, cursor, more, kept }) {
     this.cursor = cursor;
     for (const record of records) {
-      this.#shelf(record.type).set(record.id, record);
+      this.#ofType(record.type).set(record.id, record);
       this.#touch(record.type);
     }
-    for (const [type, shelf] of more ? [] : this.#shelves) {
-      for (const id of shelf.keys()) {
-        if (shelf.size <= (kept[type] ?? 0)) break;
-        shelf.delete(id);
+    for (const [type, ofType] of more ? [] : this.#byType) {
+      for (const id of ofType.keys()) {
+        if (ofType.size <= (kept[type] ?? 0)) break;
+        ofType.delete(id);
         this.#touch(type);
       }
     }
@@ -34,25 +34,25 @@ class Store {
   }
 
   get(type, id) {
-    return this.#shelf(type).get(id);
+    return this.#ofType(type).get(id);
   }
 
   /** By window, and within one in the order of arrival. */
   all(type) {
-    return this.remembered(type, [type], () => inOrder([...this.#shelf(type).values()]));
+    return this.cached(type, [type], () => inOrder([...this.#ofType(type).values()]));
   }
 
   /** Each incident with its alerts. An alert that belongs to none is a case of its own. */
   cases() {
-    return this.remembered("cases", ["alert", "incident"], () => {
+    return this.cached("cases", ["alert", "incident"], () => {
       const records = [...this.all("alert"), ...this.all("incident")];
       return inOrder([...Map.groupBy(records, (record) => record.incident ?? record.id)].map(caseOf));
     });
   }
 
-  #shelf(type) {
-    if (!this.#shelves.has(type)) this.#shelves.set(type, new Map());
-    return this.#shelves.get(type);
+  #ofType(type) {
+    if (!this.#byType.has(type)) this.#byType.set(type, new Map());
+    return this.#byType.get(type);
   }
 
   #touch(type) {
@@ -60,7 +60,7 @@ class Store {
   }
 
   /** The value of `derive()`, which runs again only after records of these types have come or gone. */
-  remembered(name, types, derive) {
+  cached(name, types, derive) {
     const revision = this.revision(...types);
     if (this.#derived.get(name)?.revision !== revision) this.#derived.set(name, { revision, value: derive() });
     return this.#derived.get(name).value;
@@ -87,8 +87,8 @@ function caseOf([id, records]) {
   const resolved = records.find((record) => record.status === "resolved");
   const incident = records.findLast((record) => record.type === "incident");
   const severity = records.some((record) => severityOf(record) === "critical") ? "critical" : "warning";
-  const gravest = alerts.filter((alert) => severityOf(alert) === severity).sort(bySeverity);
-  const peak = gravest.find((alert) => alert.phase === "final") ?? gravest[0] ?? incident;
+  const mostSevere = alerts.filter((alert) => severityOf(alert) === severity).sort(bySeverity);
+  const peak = mostSevere.find((alert) => alert.phase === "final") ?? mostSevere[0] ?? incident;
   const ending = resolved?.windows ? "resolved" : "withdrawn";
   const status = !peak.incident ? "alert" : resolved ? ending : "open";
   return {

@@ -1,6 +1,7 @@
 // Numbers, times and names as text, on the page and in CSV.
 "use strict";
 
+const DAY_SECONDS = 86400;
 const UNPRINTABLE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
 
 /** Spells out control and direction-changing characters, by which one name could pass for another. */
@@ -32,7 +33,7 @@ function bytes(value) {
   return `${number(value / 1000 ** power)} ${["B", "kB", "MB", "GB", "TB", "PB"][power]}`;
 }
 
-/** Never rounds to all or none unless it is so. */
+/** A share as a percentage, which is 0% or 100% only if it is exactly that. */
 function percent(share) {
   const whole = Math.round(100 * share);
   return whole === 0 && share > 0 ? "under 1%" : whole === 100 && share < 1 ? "over 99%" : `${whole}%`;
@@ -40,7 +41,7 @@ function percent(share) {
 
 /** A number of seconds in the longest unit that divides it, as in "10 minutes". */
 function duration(length) {
-  const units = Object.entries({ week: 604800, day: 86400, hour: 3600, minute: 60, second: 1 });
+  const units = Object.entries({ week: 604800, day: DAY_SECONDS, hour: 3600, minute: 60, second: 1 });
   const [unit, size] = units.find(([, each]) => length % each === 0) ?? units.at(-1);
   return plural(length / size, unit);
 }
@@ -79,7 +80,7 @@ function toTheSecond(time) {
 
 function period(start, end) {
   const [from, to] = [moment(start), moment(end)];
-  if (from.length === 10 && seconds(end) - seconds(start) === 86400) return from;
+  if (from.length === 10 && seconds(end) - seconds(start) === DAY_SECONDS) return from;
   if (from.slice(0, 10) !== to.slice(0, 10)) return `${from} to ${to}`;
   return `${from.length === 10 ? `${from} 00:00` : from} to ${to.slice(11)}`;
 }

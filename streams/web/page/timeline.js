@@ -3,7 +3,6 @@
 
 const CLICK_REACH = 14; // pixels
 const STATS_DESCRIBED = 2;
-const DAY_SECONDS = 86400;
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
@@ -111,6 +110,7 @@ class Timeline {
       ],
       hooks: {
         drawClear: [(plot) => this.#drawBands(plot)],
+        drawAxes: [(plot) => this.#labelBands(plot)], // after the grid, which would strike the words through
         draw: [(plot) => this.#drawMarks(plot)],
         setCursor: [(plot) => this.#describe(this.#windows[plot.cursor.idx ?? this.#windows.length - 1])],
         setSelect: [(plot) => this.#zoom(plot)],
@@ -120,25 +120,30 @@ class Timeline {
 
   #drawBands(plot) {
     const { ctx, bbox } = plot;
-    const pixel = uPlot.pxRatio;
-    const paint = ({ start, end }, look, label) => {
-      const left = Math.max(plot.valToPos(seconds(start), "x", true), bbox.left);
-      const width = Math.min(plot.valToPos(seconds(end), "x", true), bbox.left + bbox.width) - left;
-      if (width < 0) return;
+    const paint = (span, look) => {
+      const { left, width } = visiblePart(plot, span);
       ctx.fillStyle = look;
-      ctx.fillRect(left, bbox.top, Math.max(width, 2 * pixel), bbox.height);
-      if (!label || width < 70 * pixel) return;
-      ctx.fillStyle = colour("muted");
-      ctx.fillText(label, left + 8 * pixel, bbox.top + 16 * pixel);
+      if (width >= 0) ctx.fillRect(left, bbox.top, Math.max(width, 2 * uPlot.pxRatio), bbox.height);
     };
     ctx.save();
-    Object.assign(ctx, { font: `${12 * pixel}px ${colour("font")}`, textAlign: "left", textBaseline: "alphabetic" });
-    for (const band of this.#bands) paint(band, colour(band.look), band.look);
+    for (const band of this.#bands) paint(band, colour(band.look));
     const [look, latest] = [colour("hot-wash"), extentOf(this.#store).end];
     for (const { start, end, status, severity } of this.#store.cases()) {
       if (status !== "withdrawn" && severity === "critical") paint({ start, end: status === "open" ? latest : end }, look);
     }
     if (this.#chosen) paint(this.#chosen, colour("chosen"));
+    ctx.restore();
+  }
+
+  #labelBands(plot) {
+    const { ctx, bbox } = plot;
+    const pixel = uPlot.pxRatio;
+    ctx.save();
+    Object.assign(ctx, { font: `${12 * pixel}px ${colour("font")}`, fillStyle: colour("muted"), textAlign: "left", textBaseline: "alphabetic" });
+    for (const band of this.#bands) {
+      const { left, width } = visiblePart(plot, band);
+      if (width >= 70 * pixel) ctx.fillText(band.look, left + 8 * pixel, bbox.top + 16 * pixel);
+    }
     ctx.restore();
   }
 
@@ -211,7 +216,7 @@ class Timeline {
   }
 }
 
-/** A stray early date would squeeze all else into a corner, so a long silence before any alert is cut off. */
+/** The time axis's range. It omits a long silence before the first alert, as after one wrongly dated event. */
 function extentOf(store) {
   const [rows, cases] = [store.all("window"), store.cases()];
   const end = isoTime(Math.max(seconds(rows.at(-1).end), seconds(cases.at(-1)?.end) || -Infinity));
@@ -219,6 +224,12 @@ function extentOf(store) {
   const silence = store.all("gap").findLast((gap) =>
     seconds(gap.end) <= firstOfNote && seconds(gap.end) - seconds(gap.start) > seconds(end) - seconds(gap.end));
   return { start: silence?.end ?? rows[0].start, end, cutFrom: silence && rows[0].start };
+}
+
+/** Where a span of time lies on the canvas, cut to the plot. Its width is negative if it is out of sight. */
+function visiblePart(plot, { start, end }) {
+  const left = Math.max(plot.valToPos(seconds(start), "x", true), plot.bbox.left);
+  return { left, width: Math.min(plot.valToPos(seconds(end), "x", true), plot.bbox.left + plot.bbox.width) - left };
 }
 
 function middle(record) {

@@ -2,7 +2,7 @@
 "use strict";
 
 const VERTEX_TOTALS = ["sent", "received", "failed", "bytes_sent", "bytes_received"];
-const VOLUME_STEPS = [1, 10, 60, 600, 3600, 6 * 3600, ...[1, 7, 49, 343, 2401].map((days) => days * 86400)];
+const VOLUME_STEPS = [1, 10, 60, 600, 3600, 6 * 3600, ...[1, 7, 49, 343, 2401].map((days) => days * DAY_SECONDS)];
 const MOST_VOLUME_BARS = 260;
 
 const sum = (values) => values.reduce((total, value) => total + value, 0);

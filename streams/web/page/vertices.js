@@ -7,7 +7,7 @@ const vertexView = {
   empty: () => "No name is known yet. They come when the first window closes.",
   types: ["alert", "incident", "overview", "community", "finding"],
   choices: ["vertex"],
-  items: (store) => store.remembered("vertices", vertexView.types, () => knownVertices(store)),
+  items: (store) => store.cached("vertices", vertexView.types, () => knownVertices(store)),
   names: (vertex) => [vertex.id],
   rank: (one, other) => other.critical - one.critical || other.warning - one.warning || other.events - one.events,
   columns: ["name", "critical", "warning", "events"],
@@ -18,7 +18,7 @@ const vertexView = {
       vertex.events && plural(vertex.events, "event")].filter(Boolean).join(" · "),
   }),
   find: (store, { vertex }) => vertexView.items(store).find(({ id }) => id === vertex) ?? { id: vertex },
-  version: (_, store) => store.revision("incident", "overview") + store.cases().length,
+  version: (_, store) => store.revision("incident", "overview", "community", "finding") + store.cases().length,
 
   detail({ id: name }, store) {
     const overviews = overviewsOf(store);
@@ -78,7 +78,7 @@ function coverageNote(name, overviews, totals) {
 function caseEntries(cases) {
   return entries(cases, ({ id, severity, opened, peak }) => ({
     badges: badge(severity),
-    time: moment(opened),
+    time: toTheSecond(opened),
     text: html("a", { href: linkTo({ incident: id }) }, peak.summary),
   }));
 }
@@ -116,7 +116,7 @@ function peerSection(name, overviews) {
 }
 
 function communitySection(name, overviews, events) {
-  const latest = [...Map.groupBy(events, (event) => event.community).values()].map((life) => life.toSorted(communityView.rank)[0]);
+  const latest = [...Map.groupBy(events, (event) => event.community).values()].map((own) => own.toSorted(communityView.rank)[0]);
   const groups = overviews.flatMap(({ start, end, groups }) =>
     groups.filter(({ members }) => members.includes(name)).map((group) => ({ ...group, start, end })));
   if (!latest.length && groups.length) {

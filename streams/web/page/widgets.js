@@ -17,7 +17,7 @@ function fill(element, ...children) {
 
 const drawnVersions = new Map();
 
-/** Leaves alone what has not changed, so that an update costs the reader no selection, focus or place. */
+/** Fills an element with `draw()`, but only if `version` has changed, so that the reader keeps their selection and place. */
 function redraw(id, version, draw) {
   const key = JSON.stringify(version);
   if (drawnVersions.get(id) === key) return;
@@ -75,7 +75,7 @@ function heading(record, badges, sentence, pairs) {
 }
 
 /** Draws the first few of a long list, and more on request. */
-function gradually(items, first, draw) {
+function withShowMore(items, first, draw) {
   const box = html("div");
   const show = (count) => {
     const rest = items.length > count * 1.25 ? items.length - count : 0;
@@ -100,7 +100,7 @@ function memberSection(record) {
   const chips = (names) => html("div", { class: "names" }, names.map(nameLink));
   const cut = count > members.length && note(`The record lists ${number(members.length)}; see --max-members.`);
   const save = csvButton(`members-${record.id}`, ["member"], () => members.map((member) => ({ member })));
-  return section(plural(count, "member"), [gradually(members, NAMES_AT_FIRST, chips), cut], save);
+  return section(plural(count, "member"), [withShowMore(members, NAMES_AT_FIRST, chips), cut], save);
 }
 
 /** `columns` maps a title to a function from a row to its cell. */
@@ -109,14 +109,14 @@ function table(rows, columns) {
   const head = () => html("tr", {}, cells.map(([title]) => html("th", {}, title)));
   const line = (row) => html("tr", {}, cells.map(([, cell]) => html("td", {}, cell(row))));
   const draw = (some) => html("table", {}, html("thead", {}, head()), html("tbody", {}, some.map(line)));
-  return gradually(rows, ROWS_AT_FIRST, (some) => html("div", { class: "scrolls" }, draw(some)));
+  return withShowMore(rows, ROWS_AT_FIRST, (some) => html("div", { class: "scrolls" }, draw(some)));
 }
 
 /** A list of sentences, which a table would squeeze on a phone. `entryOf` gives a row's badges, time and text. */
 function entries(rows, entryOf) {
   const draw = ({ badges, time, text }) => html("div", { class: "entry" },
     html("div", { class: "badges" }, badges, html("span", { class: "when" }, time)), html("p", {}, text));
-  return gradually(rows, ENTRIES_AT_FIRST, (some) => some.map(entryOf).map(draw));
+  return withShowMore(rows, ENTRIES_AT_FIRST, (some) => some.map(entryOf).map(draw));
 }
 
 function sized(element, property, share) {

@@ -1,9 +1,11 @@
 """The page's views of severity, history, hosts and traffic, in a browser."""
 
 import json
+import re
 from urllib.parse import urlencode
 
 import pytest
+from msgspec.structs import replace
 from playwright.sync_api import expect
 
 from monitor.overview import listing
@@ -121,6 +123,8 @@ def test_a_host_has_its_incidents_usual_peers_and_communities(tab):
         expect(section(tab, "Usual peers").locator("tbody tr")).to_contain_text(["daily3 of 3", "once1 of 3"])
         expect(section(tab, "Communities").locator("a")).to_have_text(["ann, bo, cy"])
         expect(section(tab, "Part of other").locator("a")).to_have_text([other.summary])
+        server.history.add([community(2, "born", ["ann", "di", "ed"], "later")])
+        expect(section(tab, "Communities").locator("a")).to_have_count(2)
         tab.get_by_role("link", name=own.summary).click()
         expect(tab.locator("h2")).to_have_text(own.summary)
 
@@ -215,6 +219,13 @@ def test_a_link_to_an_upload_brings_it_into_view_on_a_phone_with_its_edges_in_by
 
 
 def test_an_events_time_is_shown_without_its_fraction_of_a_second(tab):
-    with serving([window(0)]) as server:
-        tab.goto(server.url)
-        assert tab.evaluate("toTheSecond('2024-03-14T08:26:04.217750Z')") == "2024-03-14 08:26:04"
+    second = span(0).start.replace("00:00Z", "26:04")
+    first = alert(0, "ann", ["x"], severity="warning", phase="early", time=f"{second}.217750Z")
+    worse = replace(first, id="worse", severity="critical", time=f"{second}.900001Z")
+    escalated = replace(incident(0, worse, "escalated"), opened=first.time, time=worse.time)
+    with serving([first, incident(0, first), worse, escalated]) as server:
+        for link in (f"incident={first.incident}", "vertex=ann"):
+            tab.goto(f"{server.url}#{link}")
+            expect(tab.locator("h2")).to_have_text("ann" if "ann" in link else worse.summary)
+            expect(tab.locator("#detail")).to_contain_text(second.replace("T", " "))
+            expect(tab.locator("#detail")).not_to_contain_text(re.compile(r":04\.\d|Turned critical"))

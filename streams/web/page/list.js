@@ -25,13 +25,13 @@ function listingOf(view, store, linked, isLive) {
   const levels = Object.keys(view.levels ?? {});
   const level = [chosen.level, linked && view.level?.(linked), levels.find((each) => byLevel.has(each)), levels[0]]
     .find((each) => levels.includes(each));
-  const order = !view.kind ? "rank" : ["rank", "time"].includes(chosen.order) ? chosen.order : isLive && view.isNews ? "time" : "rank";
+  const order = !view.kind ? "rank" : ["rank", "time"].includes(chosen.order) ? chosen.order : isLive && view.latestFirst ? "time" : "rank";
   const items = (byLevel.get(level) ?? []).toReversed().sort(view.rank);
   if (order === "time") items.sort((one, other) => (one.start < other.start) - (one.start > other.start));
   return { items, level, order, counts: levels.map((each) => byLevel.get(each)?.length ?? 0) };
 }
 
-class Browser {
+class ItemList {
   #listed = LIST_STEP;
   #skipped = 0; // items above those listed
   #currentId = null;
