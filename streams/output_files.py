@@ -1,6 +1,7 @@
 """Checks and writes the files that a command is asked to produce, such as reports and plots."""
 
 import os
+import stat
 from pathlib import Path
 
 from monitor.errors import InputError
@@ -15,8 +16,13 @@ def check_output(flag: str, path: Path | None, *suffixes: str) -> None:
     """
     if path is None:
         return
-    if path.is_dir():
-        raise InputError(f"{flag}: {path} is a folder")
+    try:
+        if stat.S_ISDIR(path.stat().st_mode):
+            raise InputError(f"{flag}: {path} is a folder")
+    except FileNotFoundError:
+        pass
+    except OSError as error:  # such as a folder on the way that may not be entered
+        raise InputError(f"{flag}: cannot write {path}: {error.strerror}") from None
     if suffixes and path.suffix.lower() not in suffixes:
         raise InputError(f"{flag}: {path} is not the name of a file that ends in {suffixes[0]}")
     if not path.resolve().parent.is_dir():

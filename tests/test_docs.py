@@ -14,8 +14,8 @@ import click
 import pytest
 
 from monitor import Settings
+from streams.cli.configuration import read_configuration
 from streams.cli.main import edgewatch
-from streams.cli.options import read_configuration
 from streams.kafka.options import BrokerOptions
 from streams.readers.options import ReadOptions
 from tests.support.manual import console_steps, missing_from

@@ -12,6 +12,7 @@ import click
 
 from monitor.settings import Settings
 from streams.addresses import ListenOptions
+from streams.cli.flags import NumberRange
 from streams.cli.help import Command
 from streams.cli.options import with_options
 from streams.cli.output import TableOptions, json_flag
@@ -31,7 +32,7 @@ DEFAULTS = {"window": "1d", "tau": 14, "ell": 14}
 @json_flag
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Which company.")
 @click.option(
-    "--speed", type=click.FloatRange(0, min_open=True), default=3, show_default=True, help="Days a second."
+    "--speed", type=NumberRange(0, min_open=True), default=3, show_default=True, help="Days a second."
 )
 @click.option("--exit", "exit_at_end", is_flag=True, help="Stop after the last day, instead of serving on.")
 @with_options(

@@ -47,6 +47,7 @@ COMMON_SETTINGS = {
     "show",
     "listen",
     "webhook",
+    "webhook_file",
 }
 _WITH_SHORT_HELP = ("replay", "watch")  # the commands that a newcomer starts with
 

@@ -9,7 +9,8 @@ import click
 from monitor.options import Options
 from monitor.series.options import CorrelationOptions
 from monitor.settings import Settings
-from streams.cli.options import CommandFunction, with_options
+from streams.cli.flags import CommandFunction
+from streams.cli.options import with_options
 from streams.readers.options import ReadOptions
 from streams.replaying.inputs import ClockOptions, ReplayInputs
 

@@ -1,5 +1,6 @@
 """`edgewatch run`: the worker that monitors the edges topic."""
 
+import os
 from contextlib import closing
 from pathlib import Path
 
@@ -53,8 +54,8 @@ def run(
     from streams.web.readback import reading_back
 
     def load_first_monitor() -> Monitor:
-        if not (path := Path(options.start_from or "")).is_file():
-            raise InputError(f"--start-from: there is no file {path}")
+        if not os.path.isfile(path := Path(options.start_from or "")):  # noqa: PTH113  (never raises)
+            raise InputError(f"--start-from: there is no file {path}, or it may not be read")
         return load_monitor(path, settings, reading)
 
     load = load_first_monitor if options.start_from else None

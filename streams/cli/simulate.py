@@ -14,8 +14,8 @@ from monitor.events.fields import OPTIONAL_FIELDS
 from monitor.simulate.options import BlockModel
 from monitor.time.durations import DAY
 from monitor.time.instants import format_time
+from streams.cli.flags import CommandFunction, NumberRange, with_flags
 from streams.cli.help import CommandGroup
-from streams.cli.options import CommandFunction, with_flags
 from streams.terminal import say
 
 if TYPE_CHECKING:
@@ -99,9 +99,7 @@ def blocks(*, model: BlockModel, windows: int, change_at: int, seed: int) -> Non
 @click.option("--stats", default="psi0,phi0,psi1,phi1", show_default=True, help="The statistics to compare.")
 @_count_flag("--tau", 1, "Windows in each vertex's baseline.", minimum=0)
 @_count_flag("--ell", 0, "Windows in the baseline of the maximum.", minimum=0)
-@click.option(
-    "--level", type=click.FloatRange(1e-9, 0.5), default=0.05, show_default=True, help="Of the test."
-)
+@click.option("--level", type=NumberRange(1e-9, 0.5), default=0.05, show_default=True, help="Of the test.")
 @_count_flag("--replicates", 200, "Monte Carlo draws; 0 gives the limits alone.", minimum=0)
 @_seed_flag
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each statistic.")

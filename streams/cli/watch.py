@@ -33,7 +33,7 @@ from streams.web.options import PageOptions
     cls=SettingFlag,
     heading="Notifications",
     metavar="URL",
-    help="Post critical incidents and lasting faults here. For a secret URL, set EDGEWATCH_WEBHOOK.",
+    help="Post critical incidents and lasting faults here. Or set EDGEWATCH_WEBHOOK.",
 )
 @click.option(
     "--preset",

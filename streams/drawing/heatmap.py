@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, tostring
 
 from monitor.scoring.sweep import SweepResult, SweepScore
 from streams.drawing.svg import add_element, new_svg
+from streams.terminal.table import to_the_minute
 
 _LEFT, _WIDTH, _TOP, _BOTTOM = 70, 900, 60, 36
 _MAX_COLUMNS = 450  # with more windows than this, a column shows the highest of several
@@ -61,7 +62,7 @@ def _draw(frame: Element, result: SweepResult) -> None:
         )
         add_element(mark, "title", f"{detection.start}: {detection.center}")
     for column in range(0, len(starts), math.ceil(len(starts) / 6)):
-        label = starts[column][:16].replace("T", " ").removesuffix(" 00:00")
+        label = to_the_minute(starts[column])
         add_element(frame, "text", label, x=column * step, y=height * len(result.values) + 18)
 
 

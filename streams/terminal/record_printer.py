@@ -45,7 +45,8 @@ class RecordPrinter:
             for record in records:
                 self._overview.add(record)
                 if row := self._row(record):
-                    self._print(row)
+                    self._print_heading()
+                    click.echo(format_row(row))
                 elif "alerts" not in self._shown or not isinstance(record, Incident):
                     self._highlights.add(record)
         sys.stdout.flush()
@@ -53,7 +54,9 @@ class RecordPrinter:
     def finish(self) -> None:
         """Prints the top records that the table left out, and an overview of each graph still in warm-up."""
         overviews = self._overview.paragraphs(always="overview" in self._shown)
-        for paragraph in (*self._highlights.paragraphs(), *overviews):
+        if highlights := list(self._highlights.paragraphs()):
+            self._print_heading()
+        for paragraph in (*highlights, *overviews):
             click.echo(f"\n{paragraph}")
         sys.stdout.flush()
 
@@ -86,11 +89,11 @@ class RecordPrinter:
             return Row(alert.graph, alert.start, "alert", alert.score, alert.summary, _details(alert, times))
         return None
 
-    def _print(self, row: Row) -> None:
+    def _print_heading(self) -> None:
+        """Names the columns, once, above the first row."""
         if not self._has_heading:
             click.echo(table_heading())
             self._has_heading = True
-        click.echo(format_row(row))
 
 
 def _details(alert: Alert, early_times: list[str]) -> str:

@@ -19,7 +19,7 @@ class WebhookOptions(Options):
         default=None, repr=False
     )
     webhook_file: Annotated[
-        str | None, about("A file that holds that URL, and keeps it out of the list of processes.")
+        str | None, about("A file that holds the webhook's URL, which `ps` then cannot show.")
     ] = None
 
     _secrets = ("webhook",)

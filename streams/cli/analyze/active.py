@@ -6,7 +6,9 @@ from pathlib import Path
 import click
 
 from monitor.detectors.active.options import ActiveOptions
-from streams.cli.analyze.shared import Printer, analysis_options, edge_batches, edges_flag, read_edges
+from streams.cli.analyze.edge_lists import edge_batches, edges_flag, read_edges
+from streams.cli.analyze.options import analysis_options
+from streams.cli.analyze.printing import Printer
 from streams.cli.help import Command
 from streams.readers.options import ReadOptions
 

@@ -8,9 +8,10 @@ import click
 
 from monitor.detectors.contrast.options import ALL_SEEDS, CART_SEEDS, DEFAULT_TOP, ContrastOptions
 from monitor.errors import InputError
-from streams.cli.analyze.shared import Printer, analysis_options, describe
+from streams.cli.analyze.options import analysis_options
+from streams.cli.analyze.printing import Printer, describe
+from streams.cli.configuration import read_configuration
 from streams.cli.help import Command
-from streams.cli.options import read_configuration
 from streams.output_files import check_output
 from streams.readers.options import ReadOptions
 from streams.terminal import printable, say
@@ -59,9 +60,11 @@ def contrast(
     from monitor.detectors.contrast.api import contrasts_of, predictions_of
     from monitor.detectors.contrast.findings import EnsembleFinding
     from streams.cli.analyze.contrast_input import ContrastInput
-    from streams.cli.analyze.ensemble_files import load_ensemble, save_ensemble
+    from streams.cli.analyze.ensemble_files import check_replaceable, load_ensemble, save_ensemble
     from streams.readers.series import read_seeds
 
+    if save:
+        check_replaceable(save)
     stored = read_configuration(click.get_current_context().params["config"])
     source = ContrastInput(
         events,

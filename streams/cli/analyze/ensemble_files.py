@@ -12,6 +12,18 @@ from streams.readers.options import ReadOptions
 from streams.small_files import read_text
 
 
+def check_replaceable(path: Path) -> None:
+    """Refuses a file that holds something else, as the log does in `--save a.csv b.csv`.
+
+    The ending of its name cannot tell, because logs may be JSON too.
+    """
+    if path.exists() and path.stat().st_size:
+        try:
+            load_ensemble(path)
+        except InputError:
+            raise InputError(f"--save: {path} is not a saved ensemble, so it will not be replaced") from None
+
+
 def save_ensemble(path: Path, ensemble: Ensemble) -> None:
     """Writes the file atomically, so that a monitor which starts meanwhile never reads a partial one."""
     draft = path.with_name(path.name + ".new")

@@ -6,7 +6,9 @@ import click
 
 from monitor.detectors.regions.options import RegionOptions
 from monitor.errors import InputError
-from streams.cli.analyze.shared import Printer, analysis_options, edges_flag, read_edges
+from streams.cli.analyze.edge_lists import edges_flag, read_edges
+from streams.cli.analyze.options import analysis_options
+from streams.cli.analyze.printing import Printer
 from streams.cli.help import Command
 from streams.readers.options import ReadOptions
 from streams.terminal import say

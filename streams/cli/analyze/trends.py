@@ -7,7 +7,9 @@ import click
 
 from monitor.detectors.trends.options import DEFAULT_TOP, TrendOptions
 from monitor.util.wording import short_list, short_time
-from streams.cli.analyze.shared import Printer, analysis_options, describe, edges_flag, read_edges
+from streams.cli.analyze.edge_lists import edges_flag, read_edges
+from streams.cli.analyze.options import analysis_options
+from streams.cli.analyze.printing import Printer, describe
 from streams.cli.help import Command
 from streams.readers.options import ReadOptions
 from streams.terminal import printable, say

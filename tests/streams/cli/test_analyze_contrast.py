@@ -148,3 +148,12 @@ def test_a_wards_teams_meet_by_day(cli, tmp_path):
     flags = ("--phases", phases, "--min-weight", 15, "--json")
     found = communities(cli("analyze", "contrast", shared("data/hospital/contacts.csv.gz"), *flags))
     assert ("day", ["11", "15", "16", "22", "30", "35"]) in found
+
+
+def test_saving_replaces_an_ensemble_and_nothing_else(contrast, tmp_path):
+    saved = tmp_path / "saved.json"
+    saved.write_text(log := '{"time": 0, "src": "a", "dst": "b"}\n')
+    refused = contrast("--window", "1h", "--save", saved)
+    assert (refused.status, "will not be replaced" in refused.err, saved.read_text()) == (2, True, log)
+    saved.write_text("")
+    assert [contrast("--window", "1h", "--save", saved).status for _ in range(2)] == [0, 0]

@@ -6,9 +6,9 @@ from dataclasses import fields
 
 import pytest
 
+from streams.cli.configuration import SETTING_GROUPS
 from streams.cli.help import HEADINGS
 from streams.cli.main import edgewatch
-from streams.cli.options import SETTING_GROUPS
 
 
 def test_help_loads_nothing_heavy():
@@ -38,6 +38,10 @@ def test_the_first_help_of_replay_is_short(cli):
     assert len(flags) <= 17
 
 
+def test_the_first_help_of_watch_has_the_flags_that_the_tutorial_uses(cli):
+    assert {"--webhook-file", "--test-webhook", "--timezone"} <= set(cli("watch", "--help").out.split())
+
+
 def test_every_setting_is_under_a_heading():
     assert {field.name for group in SETTING_GROUPS for field in fields(group)} >= HEADINGS.keys()
     assert [group for group in SETTING_GROUPS if fields(group)[0].name not in HEADINGS] == []
@@ -59,6 +63,8 @@ def test_a_key_of_the_file_means_one_thing_to_all_commands():
         (("simulate", "netwrok"), "Did you mean 'network'?"),
         ((__file__,), "put 'replay' before it"),
         (("replay",), "name a log file"),
+        (("demo", "--speed", "nan"), "'nan' is not a number"),
+        (("simulate", "power", "--level", "nan"), "'nan' is not a number"),
         (("replay", "--windows", "1h"), "--window"),
         (("send", "--preset", "mail"), "send does not use --preset; it is for demo, replay,"),
         (

@@ -9,7 +9,8 @@ import pytest
 
 from monitor.errors import InputError
 from monitor.options import flag
-from streams.cli.options import SETTING_GROUPS, with_options
+from streams.cli.configuration import SETTING_GROUPS
+from streams.cli.options import with_options
 
 REPLAY = ("replay", "absent.csv")
 REGIONS = ("analyze", "regions", "--edges", "absent.csv", "--scores", "absent.csv")

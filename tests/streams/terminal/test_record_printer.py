@@ -47,6 +47,7 @@ def test_the_top_warnings_follow_with_those_of_the_site_first(printed):
         1000, None, [], severity="warning", detector="site", score=0, summary="The sensor is silent."
     )
     text = printed([incident(0, each) for each in (*warnings, site)])
+    assert text.startswith("TIME (UTC)")
     assert "--show incidents lists all" in text
     assert kinds(text) == ["warning"] * 8
     assert text.index("sensor") < text.index("host999") < text.index("host998")
@@ -61,7 +62,7 @@ def test_weak_findings_are_printed_only_on_request_and_notices_always(printed):
 
 def test_community_events_are_ranked(printed):
     text = printed([community(n, "born", [f"m{n}"], importance=n % 7) for n in range(7, 14)])
-    assert [line.split()[-1] for line in text.splitlines()[2:]] == ["m13", "m12", "m11", "m10", "m9"]
+    assert [line.split()[-1] for line in text.splitlines()[3:]] == ["m13", "m12", "m11", "m10", "m9"]
 
 
 def test_the_overview_is_for_a_graph_in_warm_up_or_on_request_and_its_names_stay_text(printed):

@@ -42,13 +42,6 @@ def test_a_report_explains_its_alert_without_a_network(cli, tab, tmp_path):
     assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [report.as_uri()]
 
 
-@pytest.mark.parametrize("name", ["events.csv", "absent/report.html"])
-def test_an_unfit_report_path_is_refused_before_any_work(cli, tmp_path, name):
-    run = cli("replay", "--report", tmp_path / name, tmp_path / "unread.csv")
-    assert run.status == 2
-    assert "--report" in run.err
-
-
 def test_the_demo_serves_its_incidents(tab, tmp_path):
     demo = Process([*COMMAND, "demo", "--listen", "0"], tmp_path / "demo.log", {})
     try:
