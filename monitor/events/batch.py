@@ -87,7 +87,7 @@ class EdgeBatch:
             raise TypeError(f"EdgeBatch() got an unexpected keyword argument {min(unknown)!r}")
         if is_single(time):
             raise InputError("time must be a column, with one value for each event")
-        instants = instants_of(as_column(time))
+        instants = instants_of(as_column(time, packs_text=True))
         count = len(instants)
         given = {"src": src, "dst": dst, "op": op, "weight": weight, "graph": graph}
         given |= {field: values for field, values in context.items() if values is not None}

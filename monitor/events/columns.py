@@ -21,21 +21,28 @@ from monitor.util.arrays import Bools, Bytes, Floats, Ids, Ints
 from monitor.util.categorical import Categorical
 from monitor.util.string_array import StringArray
 
-# An array of numbers, datetimes or fixed-width text, or else a list.
-Column = NDArray[Any] | list[Any]
+# An array of numbers, datetimes or fixed-width text, packed strings, or else a list.
+Column = NDArray[Any] | StringArray | list[Any]
 
 _LOCAL_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?", re.ASCII)
 _DIGITS_TO_MICROSECONDS = len("2024-01-01T00:00:00.000000")
+_TIMES_AT_ONCE = 2**14  # so that they stay in the CPU cache
 _SHORT_COLUMN = 1000  # rows; up to here it is cheap to store each name only once
 
 
 def is_single(values: Any) -> bool:
     """Whether this is one value for all events, and not a column."""
-    return isinstance(values, str) or not isinstance(values, Iterable)
+    return isinstance(values, str | bytes) or not isinstance(values, Iterable)
 
 
-def as_column(values: Any) -> Column:
-    """A list, an array, or a column of a data frame as a `Column`."""
+def as_column(values: Any, *, packs_text: bool = False) -> Column:
+    """Converts a list, an array, or a column of a data frame.
+
+    With `packs_text`, polars' strings are copied all at once, and never become Python objects.
+    """
+    if packs_text and str(getattr(values, "dtype", "")) == "String" and not values.null_count():
+        data = values.str.join("").item().encode()
+        return StringArray.packed(data, values.str.len_bytes().to_numpy())
     if getattr(getattr(values, "dtype", None), "tz", None):  # pandas would give these as objects
         values = values.to_numpy("datetime64[us]")
     elif hasattr(values, "to_list"):
@@ -54,19 +61,21 @@ def as_column(values: Any) -> Column:
 
 
 def sized_column(field: str, values: Any, count: int) -> Column:
-    """A column of `count` values, or of one that stands for all."""
+    """Converts the argument `field` to a column of `count` values, or of one that stands for all."""
     if is_single(values):
         return [values][:count]
-    column = as_column(values)
+    column = as_column(values, packs_text=field in ("src", "dst"))
     if len(column) != count:
         raise InputError(f"{field} has {len(column)} values, but time has {count}")
     return column
 
 
 def instants_of(column: Column) -> Ints:
-    instants = (
-        _from_texts(column) if isinstance(column, list) or column.dtype.kind == "U" else _from_numbers(column)
-    )
+    """The times in microseconds since the Unix epoch."""
+    if isinstance(column, np.ndarray) and column.dtype.kind != "U":
+        instants = _from_numbers(column)
+    else:
+        instants = _from_texts(column)
     if instants is not None and ((instants >= EARLIEST) & (instants < LATEST)).all():
         return instants
     return np.array([parse_time(_python_value(value)) for value in column], np.int64)
@@ -85,13 +94,14 @@ def names_of(field: str, column: Column) -> tuple[StringArray, Ids]:
 
 def recipients_of(column: Column) -> tuple[Column, Ints | None]:
     """The items of `dst` with their lists flattened, and the number in each item if any is a list."""
-    if isinstance(column, np.ndarray) or set(map(type, column)) <= {str, int}:
+    if not isinstance(column, list) or set(map(type, column)) <= {str, int}:
         return column, None
     lists = column if set(map(type, column)) == {list} else list(map(_as_list, column))
     return as_column(list(chain.from_iterable(lists))), np.fromiter(map(len, lists), np.int64, len(lists))
 
 
 def graphs_of(column: Column) -> Categorical:
+    """The graphs' names, of which integers become text."""
     distinct, codes = _distinct(column)
     return Categorical.of(_name("graph", value) for value in distinct).take(codes.astype(np.int64))
 
@@ -107,7 +117,7 @@ def ops_of(column: Column) -> tuple[Bools, Bools]:
 
 
 def weights_of(column: Column, is_update: Bools) -> Floats:
-    """An update's weight is not looked at, and becomes 0."""
+    """The weights, which must be positive. An update's is not looked at, and becomes 0."""
     if isinstance(column, np.ndarray) and column.dtype.kind in "iuf":
         weights = column.astype(np.float64)
     else:
@@ -159,6 +169,8 @@ def _distinct_integers(column: NDArray[Any]) -> tuple[NDArray[Any], Ids]:
 
 def _packed(column: Column) -> StringArray | None:
     """The column as strings, or None if it holds anything else."""
+    if isinstance(column, StringArray):
+        return column
     if isinstance(column, np.ndarray) and column.dtype.kind == "U" and column.dtype.isnative:
         points = np.ascontiguousarray(column).view(np.uint32)
         if points.max() < 128:  # ASCII, padded with zeros
@@ -210,25 +222,30 @@ def _from_texts(column: Column) -> Ints | None:
         return None
     table = texts.data.reshape(len(column), -1)
     is_digit = (table[0] - ord("0") < 10) & (np.arange(table.shape[1]) < local.end())
-    low = np.where(is_digit, ord("0"), table[0]).astype(np.uint8)
-    digits = table - low
-    if (digits > (9 * is_digit).astype(np.uint8)).any():
-        return None
-    local_times = _local_times(digits[:, : min(local.end(), _DIGITS_TO_MICROSECONDS)])
-    return None if local_times is None else local_times + (parse_time(first) - local_times[0])
+    lowest = np.where(is_digit, ord("0"), table[0]).astype(np.uint8)
+    instants = np.empty(len(column), np.int64)
+    for start in range(0, len(column), _TIMES_AT_ONCE):
+        digits = table[start : start + _TIMES_AT_ONCE].T.copy() - lowest[:, None]
+        if (digits.max(axis=1) > 9 * is_digit).any() or (
+            times := _local_times(digits[: local.end()])
+        ) is None:
+            return None
+        instants[start : start + _TIMES_AT_ONCE] = times
+    instants += parse_time(first) - instants[0]  # all have the same zone
+    return instants
 
 
 def _local_times(digits: Bytes) -> Ints | None:
-    """Microseconds from rows of digits laid out as 2024-01-31T23:59:59.999999, or None if one is no time.
+    """Microseconds from columns of digits laid out as 2024-01-31T23:59:59.999999, or None if one is no time.
 
     numpy could read the texts itself, but version 2.4 crashes on a wrong one in a long array.
     """
 
     def number(start: int, end: int) -> Ids:
-        result = np.zeros(len(digits), np.int32)
+        result = np.zeros(digits.shape[1], np.int32)
         for place in range(start, end):
             result *= 10
-            result += digits[:, place] if place < digits.shape[1] else 0
+            result += digits[place] if place < len(digits) else 0
         return result
 
     month, day, hour, minute, second = (number(start, start + 2) for start in range(5, 18, 3))
@@ -254,7 +271,9 @@ def _python_value(value: Any) -> Any:
 
 
 def _python_values(column: Column) -> list[Any]:
-    return column if isinstance(column, list) else list(column.tolist())
+    if isinstance(column, list):
+        return column
+    return list(column.tolist() if isinstance(column, np.ndarray) else column)
 
 
 def _as_list(item: Any) -> Sequence[Any]:

@@ -19,7 +19,10 @@ SECONDS_BELOW, MILLIS_BELOW, MICROS_BELOW = 10**11, 10**14, 10**17
 
 
 def parse_time(value: object, zone: tzinfo = UTC) -> int:
-    """The instant of an RFC 3339 text, a datetime, or a Unix time in s, ms, µs or ns."""
+    """The instant of an RFC 3339 text, a datetime, or a Unix time in s, ms, µs or ns.
+
+    `zone` is for a time that names none. Raises `InputError` for any other value.
+    """
     try:
         micros = _micros(value, zone)
     except (ValueError, OverflowError):
