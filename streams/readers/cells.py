@@ -76,7 +76,8 @@ class Cells:
 
     @classmethod
     def of_lists(cls, lists: Sequence[Sequence[str]]) -> "Cells":
-        return cls.of([LIST_MARK + encoded(one[0]) if len(one) == 1 else list_cell(one) for one in lists])
+        """Makes a cell of each list. A single item is stored as it is, which is faster to read as a name."""
+        return cls.of([encoded(one[0]) if len(one) == 1 else list_cell(one) for one in lists])
 
     @classmethod
     def from_string_array(cls, strings: StringArray) -> "Cells":

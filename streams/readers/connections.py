@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.time.durations import DAY
 from monitor.util.arrays import Bools, Ints
-from monitor.util.jit import helper, kernel
+from monitor.util.jit import helper, kernel, prefetch
 
 CLIENT, UNCLEAR, SERVER = 1, 0, -1  # the side of a record's sender
 
@@ -17,6 +17,8 @@ _BUCKETS, _BUCKET_SIZE = 2**14, 8
 # (`UNCLEAR` in a free entry), and its requests less its replies.
 _KEY, _COUNTED_AT, _FIRST_SIDE, _UNMATCHED = range(4)
 _COLUMNS = 4
+_PREFETCH_DISTANCE = 8  # in records
+_ENTRIES_PER_CACHE_LINE = 2
 
 
 class FlowRecords(NamedTuple):
@@ -63,7 +65,12 @@ class ConnectionTable:
 
 @kernel
 def _pair(entries: Ints, records: FlowRecords, sides: Ints, is_update: Bools) -> None:
+    """Overwrites `sides` where a record's connection is known, and fills in `is_update`."""
     for row in range(len(sides)):
+        if row + _PREFETCH_DISTANCE < len(sides):
+            bucket = _bucket_of(records.keys[row + _PREFETCH_DISTANCE])
+            for entry in range(0, _BUCKET_SIZE + 1, _ENTRIES_PER_CACHE_LINE):
+                prefetch(entries, bucket + entry)
         if not records.is_pairable[row]:
             continue
         at, time = _move_to_front(entries, records.keys[row]), records.times[row]
@@ -84,9 +91,15 @@ def _pair(entries: Ints, records: FlowRecords, sides: Ints, is_update: Bools) ->
 
 
 @helper
+def _bucket_of(key: int) -> int:
+    """The index of the first entry in the key's bucket."""
+    return (key & (_BUCKETS - 1)) * _BUCKET_SIZE
+
+
+@helper
 def _move_to_front(entries: Ints, key: int) -> int:
     """Makes the key's entry the first of its bucket, and returns its index. A new key gets a free entry."""
-    first = at = (key & (_BUCKETS - 1)) * _BUCKET_SIZE
+    first = at = _bucket_of(key)
     while at < first + _BUCKET_SIZE - 1 and entries[at, _KEY] != key:
         at += 1
     if entries[at, _KEY] != key:

@@ -13,11 +13,19 @@ from monitor.time.instants import format_time
 from monitor.util.arrays import Bools, Floats, Ids, Ints, concatenated_ranges
 from monitor.util.categorical import Categorical
 from streams.readers.cells import LIST_MARK, Cells
-from streams.readers.guard import Guard
 from streams.readers.memory import ParserMemory
+from streams.readers.misreads import MisreadDetector
 from streams.readers.one_way import join_directions
 from streams.readers.options import ReadOptions
-from streams.readers.results import FUTURE, Decoded, Problem, Rejection, name_too_long, too_many_recipients
+from streams.readers.results import (
+    FUTURE,
+    NO_ADDRESSES,
+    Decoded,
+    Problem,
+    Rejection,
+    name_too_long,
+    too_many_recipients,
+)
 from streams.readers.rows import RowBatch, RowLayout, UnparsedRow
 from streams.readers.values.addresses import normalize_text
 from streams.readers.values.context import ContextReader
@@ -31,7 +39,7 @@ _RECIPIENTS = ("dst", "cc", "bcc")
 
 def time_cells(rows: RowBatch) -> Cells:
     """Returns each row's time as one cell, which is empty if the rows have no time field."""
-    return join_time_parts(rows.cells) if "time" in rows.cells else Cells.of([b""] * len(rows))
+    return join_time_parts(rows.cells) if "time" in rows.cells else rows.column("time")
 
 
 @dataclass
@@ -63,8 +71,12 @@ class _DroppedRows:
 class RowConverter:
     """Converts the rows of one file or stream into events, by reading their names, times and numbers.
 
-    With `infers_decimal_mark`, earlier rows may decide how later numbers are read. Kafka input turns that
-    off, because its results must not depend on how records are batched.
+    Args:
+        options: How to read the values.
+        names: Reads the names. The files of one run share it, and so its cache.
+        memory: Has the connections with which one-way records are paired.
+        infers_decimal_mark: Whether earlier rows may decide how later numbers are read. Kafka input turns
+            that off, because its results must not depend on how records are batched.
     """
 
     def __init__(
@@ -73,20 +85,22 @@ class RowConverter:
         self._options = options
         self._names = names
         self._numbers = NumberReader(options, infers_decimal_mark=infers_decimal_mark)
-        self._memory = memory
+        self._connections = memory.connections
         self.context = ContextReader(options, infers_decimal_mark=infers_decimal_mark)
         self.times = TimeReader(options)
-        self.guard = Guard(hides_names=names.hides_names, has_time_format=bool(options.time_format))
+        self.misreads = MisreadDetector(
+            hides_names=names.hides_names, has_time_format=bool(options.time_format)
+        )
         self.rows_used = 0
         self._has_graphs = False
 
     def state(self) -> dict[str, Any]:
         """What has been inferred about the dates and numbers, in a form fit for JSON."""
-        return {"times": self.times.inferences(), "marks": [self._numbers.mark, self.context.numbers.mark]}
+        return {"times": self.times.state(), "marks": [self._numbers.mark, self.context.numbers.mark]}
 
     def resume(self, state: dict[str, Any]) -> None:
         """Continues from a result of `state()`."""
-        self.times.adopt(state["times"])
+        self.times.resume(state["times"])
         self._numbers.mark, self.context.numbers.mark = state["marks"]
 
     def warnings(self, unit: str) -> list[str]:
@@ -106,7 +120,7 @@ class RowConverter:
         rejected. `arrivals` holds each row's time of arrival, which is used where the row has no time.
         """
         if not len(rows):
-            self.guard.watch(rows, None)
+            self.misreads.add(rows, None)
             return Decoded(EdgeBatch.concatenate([]), self._rejections(rows.unparsed, source))
         drops = _DroppedRows(rows, self._names.hides_names)
         roles = [role for role in ("src", *_RECIPIENTS) if role in rows.cells]
@@ -138,13 +152,13 @@ class RowConverter:
         if rows.layout.description.join or rows.layout.konect:  # several rows may have been made of one
             self.rows_used -= int((np.diff(np.delete(rows.positions, dropped)) == 0).sum())
         if rows.layout.description.one_way:
-            is_counted = join_directions(events, rows, dropped, self.context, self._memory)
+            is_counted = join_directions(events, rows, dropped, self.context, self._connections)
             if "weight" not in rows.cells:  # traffic adds up over both directions
                 events.weight[is_counted] = 0
             events = events.take(np.delete(np.arange(len(rows)), dropped)) if dropped else events
         elif dropped or not is_one_to_one:
             events = _one_per_recipient(events, cell_names, codes[1:].T, dropped, rows.layout)
-        self.guard.watch(rows, events.time if "time" in rows.cells else None)
+        self.misreads.add(rows, events.time if "time" in rows.cells else None)
         unparsed = [
             UnparsedRow(int(rows.positions[row]), problem, rows.raw[row])
             for row, problem in sorted(drops.problems.items())
@@ -167,7 +181,7 @@ class RowConverter:
         senders = cell_names.counts[codes["src"]]
         recipients = np.sum([cell_names.counts[codes[role]] for role in _RECIPIENTS if role in codes], axis=0)
         if drops.rows.layout.has_flows and not drops.rows.layout.is_sparse:
-            drops.ignore((senders == 0) & (recipients == 0), "without addresses")
+            drops.ignore((senders == 0) & (recipients == 0), NO_ADDRESSES)
         self._reject_nameless(_true_rows(senders == 0), "src", drops)
         drops.reject(_true_rows(senders > 1), "src", Problem("holds several names"), cells["src"])
         self._reject_nameless(_true_rows(recipients == 0), "dst", drops)
@@ -230,14 +244,13 @@ class RowConverter:
         is_unknown = np.array([op not in ("", *OPS) for op in ops])
         problem = Problem("is not insert, delete or update")
         drops.reject(_true_rows(is_unknown[codes]), "op", problem, rows.cells["op"])
-        return np.array([op == "delete" for op in ops])[codes], np.array([op == "update" for op in ops])[
-            codes
-        ]
+        is_delete, is_update = (np.array([op == wanted for op in ops]) for wanted in ("delete", "update"))
+        return is_delete[codes], is_update[codes]
 
     def _read_graphs(self, rows: RowBatch, drops: _DroppedRows) -> Categorical:
-        self._has_graphs |= rows.has("graph")
         if not rows.has("graph"):
             return Categorical.constant(self._options.graph, len(rows))
+        self._has_graphs = True
         values, codes = rows.cells["graph"].distinct()
         longest = self._options.max_name_bytes
         unset = ("",) if rows.layout.is_literal else ("", *self._options.missing)
@@ -252,8 +265,7 @@ class RowConverter:
             names.append(self._options.graph if name in unset else name)
         for row in _true_rows(np.isin(codes, list(problems))) if problems else ():
             drops.reject([row], "graph", problems[int(codes[row])], rows.cells["graph"])
-        graphs = Categorical.of(names)
-        return Categorical(graphs.values, graphs.codes[codes])
+        return Categorical.of(names).take(codes.astype(np.int64))
 
 
 def _true_rows(mask: Bools) -> list[int]:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Self
@@ -16,10 +16,9 @@ from streams.readers.converter import RowConverter, time_cells
 from streams.readers.formats.detection import OpenedFile, ReadContext, open_file
 from streams.readers.formats.layouts import UnknownLayoutError
 from streams.readers.formats.mailboxes import MAILDIR
-from streams.readers.formats.row_transforms import OTHER_LOGS
 from streams.readers.options import ReadOptions
 from streams.readers.read_ahead import read_ahead
-from streams.readers.results import Rejection
+from streams.readers.results import OTHER_LOGS, Rejection
 from streams.readers.rows import RowBatch
 from streams.readers.service_filter import ServiceFilter
 from streams.readers.sorting import ExternalSorter
@@ -89,6 +88,15 @@ def read_events(
     return EventFileReader(ReadContext(options), latest, on_progress).read(paths)
 
 
+def open_edge_list(path: str | Path, options: ReadOptions, *, needs_weight: bool = True) -> EventLog:
+    """Reads edges from any event format, in file order and all at time 0. A bad row is an error.
+
+    Without `needs_weight`, weights are read only if they decide which rows count.
+    """
+    context = ReadContext(replace(options, strict=True), needs_time=False, needs_weight=needs_weight)
+    return EventFileReader(context).read([path])
+
+
 @dataclass(eq=False)
 class _FileState:
     """The converter and the counts of good and bad rows for one file."""
@@ -98,12 +106,17 @@ class _FileState:
     modified: int  # in Unix microseconds
     converter: RowConverter
     waiting: Spool[RowBatch] = field(default_factory=Spool)  # rows held until the date format is known
-    is_explicit: bool = False
+    is_explicit: bool = False  # named by the user
     is_message: bool = False  # one of a Maildir's
     has_rows: bool = False
     good: int = 0
     bad: int = 0
     first_bad: Rejection | None = None
+
+    @property
+    def is_whole_log(self) -> bool:
+        """Whether it can be judged by itself, which one message in a folder cannot."""
+        return self.is_explicit or not self.is_message
 
 
 class EventFileReader:
@@ -111,7 +124,9 @@ class EventFileReader:
 
     Three kinds of row cannot be converted at once, and wait on disk: rows whose dates lack a year or an order
     of day and month, mail replies whose parent may be in a later file, and the rows of Zeek's other logs,
-    which count only if no conn log comes. With `only_start`, it reads only the start of each file.
+    which count only if no conn log comes.
+
+    `latest` and `on_progress` are as in `read_events`. With `only_start`, only each file's start is read.
     """
 
     def __init__(
@@ -164,7 +179,7 @@ class EventFileReader:
             self._unknown_files.append((input_file.name, str(error), "ts" in error.names))
             return
         file = self._new_file(input_file.name, f"{input_file.name} {opened.unit}", input_file.modified)
-        file.converter.times.resume(self._year_state)
+        file.converter.times.resume_year(self._year_state)
         self._stats.syntax = self._stats.syntax or opened.syntax
         file.is_explicit = input_file.is_explicit
         secondary: Spool[RowBatch] = Spool()
@@ -203,7 +218,7 @@ class EventFileReader:
         for assumption in () if file.is_message else (*opened.assumptions, *opened.transcoder.assumptions()):
             self._stats.warn(file.name, assumption)
         try:
-            self._finish_file(file, checks_bad_share=file.is_explicit or not file.is_message)
+            self._finish_file(file)
         except AmbiguousDatesError:
             self._ambiguous_files.append(file)
 
@@ -230,14 +245,9 @@ class EventFileReader:
             spool.close()
 
     def _new_file(self, name: str, source: str, modified: int) -> _FileState:
-        return _FileState(
-            name,
-            source,
-            modified,
-            RowConverter(
-                self._context.options, self._context.names, self._context.memory, infers_decimal_mark=True
-            ),
-        )
+        context = self._context
+        converter = RowConverter(context.options, context.names, context.memory, infers_decimal_mark=True)
+        return _FileState(name, source, modified, converter)
 
     def _add_rows(self, rows: RowBatch, file: _FileState) -> None:
         """Converts the rows, or holds them back while the file's date format is still open."""
@@ -280,7 +290,7 @@ class EventFileReader:
         self._stats.add(rows, decoded._replace(events=events), converter.rows_used - used_before)
         self._sorter.add(events)
 
-    def _finish_file(self, file: _FileState, order: str = "", *, checks_bad_share: bool = True) -> None:
+    def _finish_file(self, file: _FileState, order: str = "") -> None:
         """Fixes the file's date format, and converts the rows that waited for it.
 
         `order` is "dmy" or "mdy" if the other files agree on one.
@@ -288,11 +298,11 @@ class EventFileReader:
         times = file.converter.times
         times.resolve(file.modified, order)
         self._convert_waiting(file)
-        if checks_bad_share:
+        if file.is_whole_log:
             _refuse_if_mostly_bad(file)
         self._date_orders |= {times.order} - {""}
-        self._year_state = times.state() if self._context.options.year else None
-        signs = file.converter.guard.warnings(is_finished=file.is_explicit or not file.is_message)
+        self._year_state = times.year_state() if self._context.options.year else None
+        signs = file.converter.misreads.warnings(is_finished=file.is_whole_log)
         for assumption in (
             *times.assumptions,
             *file.converter.warnings(file.source.rpartition(" ")[2]),

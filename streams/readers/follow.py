@@ -80,6 +80,7 @@ class Follower:
         return {"position": self.position(), "reader": self.log.state()}
 
     def position(self) -> dict[str, Any] | None:
+        """The position after the last `read`, or None for a pipe."""
         return self.tail.state() if isinstance(self.tail, LogTail) else None
 
     def read(self) -> list[Decoded]:
@@ -111,7 +112,7 @@ class Follower:
 
 
 class FollowedLog:
-    """Decodes a growing log, chunk by chunk. `state` is a result of `state()`.
+    """Decodes a growing log, chunk by chunk. `name` is for messages; the other arguments are `Follower`'s.
 
     The parser is kept across rotations, because the new file may not repeat the header.
     """
@@ -139,7 +140,7 @@ class FollowedLog:
         self.file_name = name  # for the places of bad rows
         self.unreadable = self._converter.context.unreadable  # bad optional values, by role
         self.ignored: Counter[str] = Counter()  # valid rows that gave no event, by reason
-        self.rows = 0
+        self.rows = 0  # good, bad and ignored
         self._bad = 0
         self._has_good_rows: bool = saved.get("has_good_rows", False)
         self.start_file()
@@ -187,6 +188,7 @@ class FollowedLog:
         self._head = b""
 
     def feed(self, chunk: bytes) -> Iterator[Decoded]:
+        """Decodes the lines that `chunk` completes."""
         if self.is_new and (is_zip(chunk) or decompressor_for(chunk)):
             raise InputError("a compressed file cannot be followed")
         if self.is_new and (binary := binary_format(chunk[:512])):
@@ -268,7 +270,7 @@ class FollowedLog:
             *self._transcoder.assumptions(),
             *self._converter.times.assumptions,
             *self._converter.warnings("line"),
-            *self._converter.guard.warnings(is_finished=False),
+            *self._converter.misreads.warnings(is_finished=False),
             *self._context.names.assumptions(),
             *(["--services is leaving events out"] if self.services.dropped else []),
         ):

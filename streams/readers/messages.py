@@ -59,7 +59,7 @@ class MessageDecoder:
         names = NameReader(options)
         self._converter = RowConverter(options, names, self._memory, infers_decimal_mark=False)
         self.unreadable = self._converter.context.unreadable  # bad optional values, by role
-        self._converter.times.resume(state.get("times"))
+        self._converter.times.resume_year(state.get("times"))
         self.ignored: Counter[str] = Counter()  # valid rows that gave no event, by reason
         self._shaper = RowShaper(options, self._memory, names, is_topic=True)
         self._is_native = options.format == "auto" and not options.columns and options.weight == "connections"
@@ -75,7 +75,7 @@ class MessageDecoder:
 
     def warnings(self) -> list[str]:
         """The signs so far that the topic is being misread."""
-        return [] if self._is_native else self._converter.guard.warnings(is_finished=False)
+        return [] if self._is_native else self._converter.misreads.warnings(is_finished=False)
 
     def state(self) -> dict[str, Any]:
         """Returns what is needed to resume after the last record. It is bounded in size and fit for JSON."""
@@ -83,7 +83,7 @@ class MessageDecoder:
             "version": STATE_VERSION,
             "naming": dict(self._naming),
             "memory": self._memory.state(),
-            "times": self._converter.times.state(),
+            "times": self._converter.times.year_state(),
             **{syntax: parser.state() for syntax, parser in self._parsers.items() if not self._is_native},
         }
 

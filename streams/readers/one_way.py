@@ -12,10 +12,8 @@ from monitor.events import EdgeBatch
 from monitor.events.context import FLAG, column_of
 from monitor.util.arrays import Bools, Ints
 from monitor.util.categorical import Categorical
-from monitor.util.string_array import StringArray
 from streams.readers.cells import Cells
-from streams.readers.connections import CLIENT, SERVER, UNCLEAR, FlowRecords
-from streams.readers.memory import ParserMemory
+from streams.readers.connections import CLIENT, SERVER, UNCLEAR, ConnectionTable, FlowRecords
 from streams.readers.rows import RowBatch
 from streams.readers.values.context import NO_PORT, ContextReader, spell_services
 from streams.readers.values.ports import PORT_RANKS
@@ -29,11 +27,16 @@ def join_directions(
     rows: RowBatch,
     dropped: Sequence[int],
     reader: ContextReader,
-    memory: ParserMemory,
+    connections: ConnectionTable,
 ) -> Bools:
     """Turns the replies among `events` round, in place. Returns which events are no new connection.
 
-    There is one event for each of `rows`, and those in `dropped` are left out of the pairing.
+    Args:
+        events: One for each of `rows`.
+        rows: The records, which still have their ports and TCP flags.
+        dropped: The indexes of the rows to leave out of the pairing.
+        reader: Reads the protocols and ports, and counts the bad ones.
+        connections: Those of earlier records. It takes in these.
     """
     count = len(events)
     protocols, dst_ports, with_ports = reader.protocols_and_ports(rows)
@@ -48,7 +51,7 @@ def join_directions(
     flags_of_handshake = rows.layout.description.one_way == "with handshakes"
     certain, is_midway = _read_handshakes(flags, flags_of_handshake)
     likely = np.where(is_usable, _likely_sides(events, certain, *ends), CLIENT)
-    sides, is_update = memory.connections.pair(
+    sides, is_update = connections.pair(
         FlowRecords(keys, is_first_end, events.time, certain, likely, is_midway, is_usable & ~is_two_way)
     )
 
@@ -56,8 +59,8 @@ def join_directions(
     if not flags_of_handshake:
         failed = np.where(failed == FLAG.unknown, _failures(flags, is_two_way), failed)
     # Only a request says how its connection went, so that no failure counts twice.
-    is_silent = ((sides == SERVER) & ~is_two_way) | (is_update & is_midway)
-    events.context["failed"] = np.where(is_silent, FLAG.unknown, failed).astype(np.int8)
+    has_no_outcome = ((sides == SERVER) & ~is_two_way) | (is_update & is_midway)
+    events.context["failed"] = np.where(has_no_outcome, FLAG.unknown, failed).astype(np.int8)
     _turn_round(events, sides == SERVER)
     if rows.has("port") or rows.has("protocol"):
         events.context["service"] = spell_services(protocols, np.where(sides == SERVER, src_ports, dst_ports))
@@ -75,6 +78,7 @@ def _read_handshakes(flags: Ints, flags_of_handshake: bool) -> tuple[Ints, Bools
 
 
 def _likely_sides(events: EdgeBatch, certain: Ints, src_ports: Ints, dst_ports: Ints) -> Ints:
+    """Each sender's side: by its flags, or else by a refusal, or else by the ports."""
     # A firewall that keeps state refuses only requests. This also unmasks a scan from a server's port.
     is_refused = column_of(events.context, "failed", len(events)) == 1
     by_ports = np.sign(PORT_RANKS[src_ports] - PORT_RANKS[dst_ports])
@@ -89,8 +93,8 @@ def _connection_keys(
     Also returns whether the sender is the *first* end, which is the one with the lower hash.
     """
 
-    def hashes(texts: Sequence[str]) -> np.ndarray:
-        return Cells.from_string_array(StringArray.of(texts)).hashes()
+    def hashes(column: Categorical) -> np.ndarray:
+        return Cells.of_texts(column.values).hashes().take(column.codes)
 
     def mixed(one: np.ndarray, other: np.ndarray) -> np.ndarray:
         product = (one ^ other.astype(np.uint64)) * _MIXER
@@ -100,8 +104,8 @@ def _connection_keys(
     names = np.append(Cells.from_string_array(events.names).hashes(), np.uint64(0))
     sender = mixed(names.take(events.src, mode="clip"), src_ports)
     receiver = mixed(names.take(events.dst, mode="clip"), dst_ports)
-    key = mixed(hashes(events.graph.values)[events.graph.codes], np.minimum(sender, receiver))
-    key = mixed(mixed(key, hashes(protocols.values)[protocols.codes]), np.maximum(sender, receiver))
+    key = mixed(hashes(events.graph), np.minimum(sender, receiver))
+    key = mixed(mixed(key, hashes(protocols)), np.maximum(sender, receiver))
     return np.asarray(key.view(np.int64)), sender <= receiver
 
 

@@ -15,6 +15,7 @@ from streams.readers.descriptions.schema import ROLES
 from streams.readers.service_patterns import ServicePatterns
 
 JSON_FORMATS = ("json", "jsonl")
+TABLE_FORMATS = ("csv", "tsv", "snap", "konect")
 FORMATS_NOT_IN_LINES = ("parquet", "mbox", "maildir")
 # The default words for a missing name. NA, None and null could be real names, so they only get a warning.
 NO_NAMES = ("NULL", "\\N", "N/A", "n/a", "#N/A", "<NA>", "NaN", "(null)", "-")

@@ -12,6 +12,14 @@ NAME_TOO_LONG = "name_too_long"
 TOO_MANY_RECIPIENTS = "too_many_recipients"
 REASONS = (MALFORMED, FUTURE, LINE_TOO_LONG, NAME_TOO_LONG, TOO_MANY_RECIPIENTS)
 
+# Reasons to ignore a valid row that several formats share. Each completes "12 rows ...".
+NO_ADDRESSES = "without addresses"
+NO_SENDER = "without a sender"
+NO_RECIPIENT = "without a recipient"
+NOT_A_DELIVERY = "about no delivery"
+OTHER_LOGS = "of other Zeek logs"
+REPEATED = "repeating a delivery"
+
 
 class Rejection(NamedTuple):
     """A bad row or Kafka record: where it is, why it was rejected and what it said."""

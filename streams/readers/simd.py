@@ -1,8 +1,8 @@
-"""Primitives with which kernels scan and hash text 8 or 16 bytes at a time.
+"""Primitives with which kernels scan and hash text 8 to 32 bytes at a time.
 
-A *word* is 8 bytes read as one integer. `byte_at`, `word_at` and `_run_length` each have a plain Python body,
-which runs when the JIT is off, and an LLVM version at the end of this file. The functions may read up to 16
-bytes past the position that they are given, so every buffer must end in `PADDING`.
+A *word* is 8 bytes read as one integer, and a *lane* is one byte of a vector. The functions without a
+decorator that kernels call have a plain Python body, which runs when the JIT is off, and an LLVM version at
+the end of this file. They may read up to 32 bytes at a position, so every buffer must end in `PADDING`.
 """
 
 from typing import Any
@@ -21,9 +21,8 @@ Words = NDArray[np.uint64]
 
 PADDING = bytes(32)
 SPACE, LINE_FEED = b" \n"
-WIDE_LANES = 32
+LANES = 32
 
-_LANES = 16
 _PREFETCH_DISTANCE = 16
 _COUNTED_AT_ONCE = 128  # so that the count fits a byte, and many bytes are compared in one instruction
 _MIX = np.uint64(0x9E3779B97F4A7C15)
@@ -35,6 +34,7 @@ def padded(*parts: bytes) -> Bytes:
 
 
 def count_lines(text: bytes | Bytes) -> int:
+    """The number of line feeds."""
     return _count_line_feeds(np.frombuffer(text, np.uint8))
 
 
@@ -64,16 +64,10 @@ def word_at(data: Bytes, at: int, length: int) -> np.uint64:
     return np.uint64(int.from_bytes(data[at : at + min(length, 8)].tobytes(), "little"))
 
 
-def _run_length(data: Bytes, at: int, one: int, other: int) -> int:
-    """How many of the 16 bytes at `at` come before `one`, `other` or a control character."""
-    lanes = data[at : at + _LANES].tolist()
-    return next((lane for lane, byte in enumerate(lanes) if byte in (one, other) or byte < SPACE), _LANES)
-
-
-def field_ends(data: Bytes, at: int, separator: int) -> int:
-    """Has bit `i` set if the byte at `at + i` is `separator` or a line feed, for `i` below `WIDE_LANES`."""
-    lanes = data[at : at + WIDE_LANES].tolist()
-    return sum(1 << lane for lane, byte in enumerate(lanes) if byte in (separator, LINE_FEED))
+def delimiter_bits(data: Bytes, at: int, one: int, other: int) -> int:
+    """Has bit `i` set if `data[at + i]` is `one`, `other` or a control character, for `LANES` bytes."""
+    lanes = data[at : at + LANES].tolist()
+    return sum(1 << lane for lane, byte in enumerate(lanes) if byte in (one, other) or byte < SPACE)
 
 
 def lowest_bit(bits: int) -> int:
@@ -85,10 +79,10 @@ def lowest_bit(bits: int) -> int:
 def find_delimiter(data: Bytes, at: int, one: int, other: int) -> int:
     """Returns the first position from `at` that holds `one`, `other` or a control character."""
     while True:
-        length = _run_length(data, at, one, other)
-        at += length
-        if length < _LANES:
-            return at
+        bits = delimiter_bits(data, at, one, other)
+        if bits:
+            return at + lowest_bit(bits)
+        at += LANES
 
 
 @helper
@@ -149,38 +143,20 @@ def _load_word(_context: Any, data: Any, at: Any, length: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _compare_lanes(_context: Any, data: Any, at: Any, one: Any, other: Any) -> Any:
-    """`_run_length` as vector comparisons of 16 bytes, followed by a count of trailing zeros."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        byte, lane, word = ir.IntType(8), ir.IntType(32), ir.IntType(64)
-        vector = ir.VectorType(byte, _LANES)
-        lanes = _load(context, builder, signature, arguments, vector)
-        hits = builder.icmp_unsigned("<", lanes, vector([SPACE] * _LANES))
-        for sought in arguments[2:]:
-            first = builder.insert_element(vector(None), builder.trunc(sought, byte), lane(0))
-            broadcast = builder.shuffle_vector(first, first, ir.VectorType(lane, _LANES)(None))
-            hits = builder.or_(hits, builder.icmp_unsigned("==", lanes, broadcast))
-        bits = builder.zext(builder.bitcast(hits, ir.IntType(_LANES)), word)
-        return builder.cttz(builder.or_(bits, word(1 << _LANES)), ir.IntType(1)(1))
-
-    return numba.int64(data, numba.int64, numba.int64, numba.int64), generate
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _mark_lanes(_context: Any, data: Any, at: Any, separator: Any) -> Any:
-    """`field_ends` as vector comparisons."""
+    """`delimiter_bits` as vector comparisons."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         byte, lane = ir.IntType(8), ir.IntType(32)
-        vector = ir.VectorType(byte, WIDE_LANES)
+        vector = ir.VectorType(byte, LANES)
         lanes = _load(context, builder, signature, arguments, vector)
-        first = builder.insert_element(vector(None), builder.trunc(arguments[2], byte), lane(0))
-        broadcast = builder.shuffle_vector(first, first, ir.VectorType(lane, WIDE_LANES)(None))
-        is_line_feed = builder.icmp_unsigned("==", lanes, vector([LINE_FEED] * WIDE_LANES))
-        hits = builder.or_(is_line_feed, builder.icmp_unsigned("==", lanes, broadcast))
-        return builder.zext(builder.bitcast(hits, ir.IntType(WIDE_LANES)), ir.IntType(64))
+        hits = builder.icmp_unsigned("<", lanes, vector([SPACE] * LANES))
+        for sought in arguments[2:]:
+            first = builder.insert_element(vector(None), builder.trunc(sought, byte), lane(0))
+            broadcast = builder.shuffle_vector(first, first, ir.VectorType(lane, LANES)(None))
+            hits = builder.or_(hits, builder.icmp_unsigned("==", lanes, broadcast))
+        return builder.zext(builder.bitcast(hits, ir.IntType(LANES)), ir.IntType(64))
 
-    return numba.int64(data, numba.int64, numba.int64), generate
+    return numba.int64(data, numba.int64, numba.int64, numba.int64), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -191,14 +167,11 @@ def _trailing_zeros(_context: Any, bits: Any) -> Any:
     return numba.int64(numba.int64), generate
 
 
-overload(field_ends, jit_options=INLINED)(
-    lambda data, at, separator: lambda data, at, separator: _mark_lanes(data, at, separator)
-)
 overload(lowest_bit, jit_options=INLINED)(lambda bits: lambda bits: _trailing_zeros(bits))
 overload(byte_at, jit_options=INLINED)(lambda data, at: lambda data, at: _load_byte(data, at))
 overload(word_at, jit_options=INLINED)(
     lambda data, at, length: lambda data, at, length: _load_word(data, at, length)
 )
-overload(_run_length, jit_options=INLINED)(
+overload(delimiter_bits, jit_options=INLINED)(
     lambda data, at, one, other: lambda data, at, one, other: _compare_lanes(data, at, one, other)
 )

@@ -1,11 +1,10 @@
-"""Reads input that is not events: delimited tables, and edge lists without times.
+"""Reads delimited tables that are not events.
 
 Encodings, compression, dates and numbers are handled as in event files.
 """
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +12,9 @@ import numpy as np
 from monitor.errors import InputError
 from monitor.util.arrays import Floats, Ints
 from streams.readers.cells import Cells
-from streams.readers.files import EventFileReader, EventLog
 from streams.readers.formats import splitting
 from streams.readers.formats.delimited import TRAILER, wrong_width_message
-from streams.readers.formats.detection import ReadContext, refuse_workbook
+from streams.readers.formats.detection import refuse_workbook
 from streams.readers.formats.headers import COMMENT_MARKS, SEPARATORS, fields_of, is_number_or_date
 from streams.readers.formats.usual_names import normalize_field_name
 from streams.readers.options import NO_NAMES, ReadOptions
@@ -199,15 +197,6 @@ def read_table(path: str | Path, options: ReadOptions = _DEFAULTS) -> TextTable:
     columns = [parts.column(place).take(rows) for place in kept]
     names = [header[place] or f"column {place + 1}" for place in kept]
     return TextTable(input_files.current, names, columns, parts.lines[rows], separator, options)
-
-
-def open_edge_list(
-    path: str | Path, options: ReadOptions = _DEFAULTS, *, needs_weight: bool = True
-) -> EventLog:
-    """Reads edges from any event format, in file order and all at time 0. A bad row is an error."""
-    return EventFileReader(
-        ReadContext(replace(options, strict=True), needs_time=False, needs_weight=needs_weight)
-    ).read([path])
 
 
 def _blocks_of(input_files: InputFiles, transcoder: Transcoder, options: ReadOptions) -> list[bytes]:

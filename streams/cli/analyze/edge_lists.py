@@ -28,7 +28,7 @@ def read_edges(path: str, reading: ReadOptions, *, needs_weight: bool = True) ->
 def edge_batches(path: str, reading: ReadOptions, *, needs_weight: bool = True) -> Iterable["EdgeBatch"]:
     """Reads an edge list in batches, and prints the reader's warnings. Refuses deletes and several graphs."""
     from monitor.util.arrays import sorted_distinct
-    from streams.readers.tables import open_edge_list
+    from streams.readers.files import open_edge_list
 
     graphs: set[str] = set()
     with open_edge_list(path, reading, needs_weight=needs_weight) as log:

@@ -42,9 +42,8 @@ def descriptions_for(format_name: str) -> list[Description]:
     try:
         refuse_unknown([format_name], format_names(), "format")
     except InputError as error:
-        raise InputError(
-            f"{str(error).rstrip(chr(63))}; the formats are {', '.join(format_names())}, and any .toml file"
-        ) from None
+        cause, known = str(error).rstrip("?"), ", ".join(format_names())
+        raise InputError(f"{cause}; the formats are {known}, and any .toml file") from None
     return [
         one for name, one in builtin_descriptions().items() if format_name in (name, name.partition("-")[0])
     ]

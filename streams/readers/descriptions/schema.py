@@ -14,19 +14,8 @@ from streams.readers.descriptions.patterns import compiled, group_names
 
 # The roles that `--columns` may assign.
 ROLES = (
-    "time",
-    "clock",
-    "src",
-    "dst",
-    "cc",
-    "bcc",
-    "op",
-    "weight",
-    "graph",
-    *OPTIONAL_FIELDS,
-    "protocol",
-    "port",
-)
+    "time", "clock", "src", "dst", "cc", "bcc", "op", "weight", "graph", *OPTIONAL_FIELDS, "protocol", "port",
+)  # fmt: skip
 # Roles that complete a time which spans several fields. The role `time` is then a year or a date.
 TIME_PARTS = ("month", "day", "clock", "hour", "minute", "second")
 TRAFFIC_ROLES = ("bytes", "packets", "packets_out", "packets_in")

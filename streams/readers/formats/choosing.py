@@ -27,15 +27,14 @@ from streams.readers.formats.layouts import (
 )
 from streams.readers.formats.line_syntaxes import Fields, Syntax
 from streams.readers.formats.wrappers import MAX_LAYERS, UNCERTAIN, Line, unwrap
-from streams.readers.guard import looks_like_a_field
-from streams.readers.options import JSON_FORMATS, ReadOptions
+from streams.readers.misreads import looks_like_a_field
+from streams.readers.options import JSON_FORMATS, TABLE_FORMATS, ReadOptions
 from streams.readers.rows import NO_DESCRIPTION, RowLayout
 
 JSON, TABLE, PAIRS, NETWORKX, PATTERNS = "JSON", "a table", "key=value", "networkx", "patterns"
-SAMPLED_LINES = 300
 
+_SAMPLED_LINES = 300
 _TABLE_LINES = 100
-_TABLE_FORMATS = ("csv", "tsv", "snap", "konect")
 _TITLES = {JSON: "JSON Lines", PAIRS: "key=value", NETWORKX: "networkx edge list", PATTERNS: ""}
 _OUTER_TIME = "no field is known to be the time, so its wrapper's is used; --columns time=NAME names one"
 _HINT = "`edgewatch inspect` prints a description to start from"
@@ -57,6 +56,7 @@ class Choice:
     assumptions: list[str] = field(default_factory=list)
 
     def layout(self, options: ReadOptions, *, needs_time: bool, title: str = "") -> RowLayout:
+        """Gives the fields their roles, or raises `UnknownLayoutError`. See `recognise` for the arguments."""
         if self.header:
             return self.header.layout
         described = [one for one in descriptions_for(options.format) if one.name == self.format]
@@ -94,7 +94,14 @@ class Chooser:
     """Chooses how to read the log that starts with `lines`.
 
     Each syntax is asked in turn whether it finds evidence of itself. Columns are guessed by their positions
-    only when none does. `remark` is a comment that came before these lines, such as Zeek's `#path`.
+    only when none does.
+
+    Args:
+        lines: The sample, without line feeds.
+        options: How to read the log.
+        needs_time: Whether a log without times is refused.
+        remark: An earlier comment that says what kind of log this is, such as Zeek's `#path`.
+        is_topic: Whether the lines are Kafka records.
     """
 
     def __init__(
@@ -107,7 +114,7 @@ class Chooser:
         is_topic: bool = False,
     ) -> None:
         self._all = [Line(line) for line in lines]
-        self._sample = self._all[:SAMPLED_LINES]
+        self._sample = self._all[:_SAMPLED_LINES]
         self._options, self._needs_time, self._remark = options, needs_time, remark
         # A record's timestamp may stand in for a time, but a table without one is too weak a sign on a topic.
         self._table_needs_time = needs_time or is_topic
@@ -121,7 +128,7 @@ class Chooser:
     def choose(self) -> Choice:
         """Returns the choice, or raises `UnknownLayoutError` with the likeliest cause."""
         format_name = self._options.format
-        is_table = format_name in _TABLE_FORMATS
+        is_table = format_name in TABLE_FORMATS
         if not is_table and (choice := self._json()):
             return choice
         certain = self._usual_depth(certain_only=True)
@@ -144,8 +151,9 @@ class Chooser:
                 return choice
         raise self._likeliest_error(certain)
 
-    def _at(self, depth: int) -> list[Line]:
-        return [one for line in self._sample for one in unwrap(line, depth)][:SAMPLED_LINES]
+    def _at_depth(self, depth: int) -> list[Line]:
+        """The sample with up to `depth` wrappers off."""
+        return [one for line in self._sample for one in unwrap(line, depth)][:_SAMPLED_LINES]
 
     def _usual_depth(self, *, certain_only: bool) -> int:
         """How many wrappers most lines have. With `certain_only`, those that may be fields do not count."""
@@ -188,7 +196,7 @@ class Chooser:
         for depth in range(MAX_LAYERS + 1):
             if depth and all(len(line.wrappers) < depth for line in self._inner):
                 break
-            lines = [line for line in self._at(depth) if line.text.strip()]
+            lines = [line for line in self._at_depth(depth) if line.text.strip()]
             objects, holders, first_error = [], [], None
             for number, line in enumerate(lines, 1):
                 if line.text.lstrip().startswith(b"{") and len(line.wrappers) == depth:
@@ -196,9 +204,7 @@ class Chooser:
                         objects.append(parse_object(line.text.strip()))
                         holders.append(line)
                     except InputError as error:
-                        first_error = (
-                            first_error or f"line {number}: {error}" if len(lines) > 1 else str(error)
-                        )
+                        first_error = first_error or f"line {number}: " * (len(lines) > 1) + str(error)
             is_mostly_json = 2 * sum(line.text.lstrip().startswith(b"{") for line in lines) >= len(lines)
             if not objects:
                 self._errors += [UnknownLayoutError(first_error)] if first_error and is_mostly_json else []
@@ -236,15 +242,14 @@ class Chooser:
             return choice
         choice = Choice(PATTERNS, description.line_fields(), format=description.name)
         choice.assumptions = [_not_read(other) for other, _ in others]
-        checked, is_overridden = (
-            self._checked(choice, own),
-            self._options.columns or self._options.format == "kv",
-        )
+        checked = self._checked(choice, own)
+        is_overridden = self._options.columns or self._options.format == "kv"
         if checked is None and not is_overridden and 2 * len(own) > len(self._inner):
             raise self._errors[0]  # the log is known, so another syntax could only misread it
         return checked
 
     def _pairs(self, more_than: int = 0) -> Choice | None:
+        """Chooses key=value if over `more_than` lines have pairs, and they are most or a syslog program's."""
         found = [pair for pair in (fields_in(line, line_syntaxes.pairs) for line in self._inner) if pair[1]]
         if len(found) <= more_than or (2 * len(found) < len(self._inner) and not found[0][0].program):
             return None
@@ -256,7 +261,7 @@ class Chooser:
         return choice
 
     def _networkx(self, depth: int) -> Choice | None:
-        lines = [line for line in self._at(depth) if line.text.lstrip()[:1] not in (b"", b"#")]
+        lines = [line for line in self._at_depth(depth) if line.text.lstrip()[:1] not in (b"", b"#")]
         if not lines or not line_syntaxes.networkx(lines[0].text) or self._options.has_columns_by_number():
             return None
         edges = list(filter(None, (line_syntaxes.networkx(line.text) for line in lines)))
@@ -264,7 +269,8 @@ class Chooser:
         return self._checked(Choice(NETWORKX, names), lines) if 2 * len(edges) > len(lines) else None
 
     def _table(self, depth: int, *, allows_guess: bool) -> Choice | None:
-        lines = self._at(depth)
+        """Finds a table inside `depth` wrappers. With `allows_guess`, it needs no header or description."""
+        lines = self._at_depth(depth)
         texts = [line.text.decode(errors="replace") for line in lines]
         blank = next((number for number, text in enumerate(texts) if text.strip()), 0)
         texts = texts[blank : blank + _TABLE_LINES]
@@ -286,9 +292,8 @@ class Chooser:
             if header.is_guess and not self._options.columns and not _is_edge_list(texts, number, header):
                 self._errors.insert(0, UnknownLayoutError(f"it is a log, but in no known format; {_HINT}"))
                 continue
-            choice = Choice(
-                TABLE, [], depth, not needs_time, first.program.decode(errors="replace"), header=header
-            )
+            choice = Choice(TABLE, depth=depth, has_outer_time=not needs_time, header=header)
+            choice.program = first.program.decode(errors="replace")
             choice.skipped = blank + number + (not header.is_data)
             choice.assumptions = list(assumptions_of(header, self._options))
             choice.assumptions += [_OUTER_TIME] * (has_outer_time and "time" not in header.layout.fields)

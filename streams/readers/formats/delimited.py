@@ -23,10 +23,9 @@ from streams.readers.formats.headers import (
     is_remark,
     named_header,
 )
-from streams.readers.formats.row_transforms import OTHER_LOGS
 from streams.readers.formats.splitting import SplitRows
 from streams.readers.options import ReadOptions
-from streams.readers.results import Problem
+from streams.readers.results import OTHER_LOGS, Problem
 from streams.readers.rows import RowBatch, UnparsedRow
 from streams.readers.simd import PADDING, padded
 
@@ -42,7 +41,7 @@ class DelimitedParser:
     """
 
     def __init__(
-        self, options: ReadOptions, header: TableHeader, *, whole_lines: bool, needs_time: bool = True
+        self, options: ReadOptions, header: TableHeader, *, whole_lines: bool, needs_time: bool
     ) -> None:
         self._options = options
         self.header = header
@@ -64,18 +63,13 @@ class DelimitedParser:
         if described := [one for one in descriptions_for(options.format) if one.name == state.get("format")]:
             header = header_of(described[0], names, separator, options)
         else:
-            header = (implied_header if is_data else named_header)(
-                line, options, remark, needs_time=needs_time
-            )
+            read_header = implied_header if is_data else named_header
+            header = read_header(line, options, remark, needs_time=needs_time)
         parser = cls(options, header, whole_lines=whole_lines, needs_time=needs_time)
-        parser._remark, parser._is_unknown_log = (
-            state.get("next_remark", ""),
-            state.get("is_unknown_log", False),
-        )
-        parser._unfinished, parser._next_line = (
-            state.get("unfinished", "").encode("latin-1"),
-            state.get("next_line", 1),
-        )
+        parser._remark = state.get("next_remark", "")
+        parser._is_unknown_log = state.get("is_unknown_log", False)
+        parser._unfinished = state.get("unfinished", "").encode("latin-1")
+        parser._next_line = state.get("next_line", 1)
         return parser
 
     def state(self) -> dict[str, Any]:
@@ -168,13 +162,12 @@ class DelimitedParser:
             if _may_be_header(text) and self._adopt_header(text):
                 keep[row:] = False
                 return rows.take(keep), row
-            if is_comment(
-                text, header.layout, has_width_of_row=width == len(header.names)
-            ) or TRAILER.fullmatch(text):
+            has_width_of_row = width == len(header.names)
+            if is_comment(text, header.layout, has_width_of_row=has_width_of_row) or TRAILER.fullmatch(text):
                 continue
             if header.layout.title == "nfdump" and _NFDUMP_TOTALS.search(text):
                 continue
-            if width == len(header.names) or self._is_unknown_log:
+            if has_width_of_row or self._is_unknown_log:
                 keep[row] = True
             else:
                 message = wrong_width_message(width, len(header.names))

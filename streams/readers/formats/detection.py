@@ -17,9 +17,9 @@ from streams.readers.formats.json_lines import paths_in
 from streams.readers.formats.layouts import UnknownLayoutError, is_evident, recognise
 from streams.readers.formats.log_parser import LogParser
 from streams.readers.formats.shaping import RowShaper
-from streams.readers.formats.wrappers import LIST, TEXT_KEYS, Line, unwrap
+from streams.readers.formats.wrappers import LIST, TAG, TEXT_KEYS, Line, unwrap
 from streams.readers.memory import MAX_SEEN, ParserMemory
-from streams.readers.options import ReadOptions
+from streams.readers.options import TABLE_FORMATS, ReadOptions
 from streams.readers.rows import RowBatch, RowLayout
 from streams.readers.sources.lines import line_blocks
 from streams.readers.sources.transcoding import Transcoder
@@ -29,7 +29,6 @@ from streams.readers.values.names import NameReader
 HEAD_BYTES = 1 << 20
 
 _MAX_SAMPLED_LINES = 10_000
-_NEVER_JSON = ("csv", "tsv", "snap", "konect")
 # The Zeek logs that have conn's fields. In JSON, only the file's name may tell them from it.
 _LIKE_CONN = re.compile(r"(?:.*/)?(open_conn|conn_long|conn_bulk)[._][^/]*")
 
@@ -39,8 +38,8 @@ class ReadContext:
     """The options and the state that are shared by all the files of one run."""
 
     options: ReadOptions
-    needs_time: bool = True
-    needs_weight: bool = True
+    needs_time: bool = True  # if not, every event is at time 0
+    needs_weight: bool = True  # if not, a bad weight is no bad row
     memory: ParserMemory = field(default_factory=ParserMemory)
     # A stored message takes three entries, and no checkpoint has to hold them.
     messages: ParserMemory = field(default_factory=lambda: ParserMemory(max_seen=3 * MAX_SEEN))
@@ -202,7 +201,7 @@ def _has_envelope(start: str, context: ReadContext) -> bool | None:
     start = start.lstrip()
     while start.startswith("//"):
         start = start.partition("\n")[2].lstrip()
-    if context.options.format in _NEVER_JSON or not start.startswith(("{", "[")):
+    if context.options.format in TABLE_FORMATS or not start.startswith(("{", "[")):
         return None
     if start.startswith("["):
         return False if start[1:].lstrip().startswith(("{", "]")) else None
@@ -212,7 +211,7 @@ def _has_envelope(start: str, context: ReadContext) -> bool | None:
         is_indented = "\n" in start[:end] or start[end:].lstrip(" ").startswith("{")
         names = paths_in([first])
         wrappers = next(unwrap(Line(encoded(start[:end].replace("\n", " "))), 1)).wrappers
-        if wrappers not in ((), (LIST,), ("a tag",)) or is_evident(
+        if wrappers not in ((), (LIST,), (TAG,)) or is_evident(
             recognise(names, context.options, "", is_sparse=True, needs_time=False), names
         ):
             return False if is_indented else None

@@ -82,7 +82,7 @@ def find_header(
             if line.startswith("#fields\t"):
                 raise
             errors.append(error)
-        if described := described_header(line, options):
+        if described := _described_header(line, options):
             return number, described
         if not _is_blank_or_comment(line) and _starts_rows(lines[number : number + 5], options):
             try:
@@ -105,7 +105,7 @@ def assumptions_of(header: TableHeader, options: ReadOptions) -> Iterator[str]:
     if not header.is_guess:
         return
     values = dict(zip(header.names, fields_of(header.line, header.layout.separator), strict=False))
-    if not any(map(is_data_value, values.values())):
+    if not any(map(_is_data_value, values.values())):
         yield "its first line is read as an edge; if it is a header, give --columns src=NAME,dst=NAME"
     layout = header.layout
     is_stated = layout.konect or options.format == "snap"
@@ -142,7 +142,7 @@ def named_header(
     for separator in _likely_separators(text):
         names = _unique_names(fields_of(text, separator))
         try:
-            if any(map(is_data_value, names)) and sum(map(is_data_value, names)) * 4 > len(names) - 2:
+            if any(map(_is_data_value, names)) and sum(map(_is_data_value, names)) * 4 > len(names) - 2:
                 raise UnknownLayoutError(_NO_HEADER)
             layout = recognise(names, options, _TITLES.get(separator, "CSV"), needs_time=needs_time, tag=tag)
             is_by_number = (
@@ -151,7 +151,7 @@ def named_header(
             is_known = layout.description is not NO_DESCRIPTION
             if (prefix or separator == " ") and not is_known and (is_by_number or len(names) > 6):
                 raise UnknownLayoutError(_NO_HEADER)
-            if is_by_number and any(map(is_data_value, names)):
+            if is_by_number and any(map(_is_data_value, names)):
                 raise UnknownLayoutError(_NO_HEADER)
             if is_by_number and not needs_time:
                 recognise(names, replace(options, columns=()), "", needs_time=False)
@@ -162,7 +162,7 @@ def named_header(
     raise first_error or UnknownLayoutError("it is not in a known format; see --format and --columns")
 
 
-def described_header(line: str, options: ReadOptions) -> TableHeader | None:
+def _described_header(line: str, options: ReadOptions) -> TableHeader | None:
     """Returns the columns of a row from a log that may omit its header, such as VPC's default fields."""
     text = line[:LONGEST_TEXT].strip().encode(errors="replace")
     for description in descriptions_for(options.format):
@@ -177,6 +177,7 @@ def described_header(line: str, options: ReadOptions) -> TableHeader | None:
 def header_of(
     description: Description, names: Sequence[str], separator: str, options: ReadOptions
 ) -> TableHeader:
+    """Makes the header of a table that has none, from the column names that its description gives."""
     layout = recognise(names, options, "", description=description, needs_time="time" in description.fields)
     return TableHeader(tuple(names), replace(layout, separator=separator), "", is_data=True)
 
@@ -185,7 +186,7 @@ def implied_header(
     line: str, options: ReadOptions, remark: str = "", *, needs_time: bool = True
 ) -> TableHeader:
     """Infers the columns from the data row `line`: by a description, as an edge list, or by `--columns`."""
-    if described := described_header(line, options):
+    if described := _described_header(line, options):
         return described
     if options.format not in SYNTAXES and not options.columns:
         raise UnknownLayoutError(f"it is not in the format {options.format}, or its header is missing")
@@ -279,7 +280,7 @@ def is_number_or_date(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text)) or _is_date(text)
 
 
-def is_data_value(text: str) -> bool:
+def _is_data_value(text: str) -> bool:
     """Whether `text` is a number, a date or an address, and so is unlikely to be a column's name."""
     return is_number_or_date(text) or is_address(text)
 
@@ -336,7 +337,7 @@ def _label_count(line: str) -> int:
         return 0
     separator, _ = _shape(line)
     names = fields_of(line[:_LONGEST_HEADER], separator)
-    words = sum(bool(name) and not is_data_value(name) for name in names)
+    words = sum(bool(name) and not _is_data_value(name) for name in names)
     return min(words, 2) if separator == " " else words
 
 

@@ -45,9 +45,17 @@ def recognise(
 ) -> RowLayout:
     """Returns the layout of rows whose fields are `names`, or raises `UnknownLayoutError`.
 
-    Unless `description` is given, those of `--format` are tried first, and then the usual names of each role.
-    `--columns` overrides both. `title` names the format if no description fits. `is_sparse` says that later
-    rows may have further fields. `tag` is the kind of log that the input says it is.
+    The descriptions of `--format` are tried first, and then the usual names of each role. `--columns`
+    overrides both.
+
+    Args:
+        names: The fields, as the input spells them.
+        options: How to read the input.
+        title: The format's name in messages, if no description fits.
+        is_sparse: Whether later rows may have further fields.
+        needs_time: Whether a field for the time is required.
+        tag: The kind of log that the input says it is, as in Zeek's `#path`.
+        description: Is used instead of looking for one.
     """
     finder, chosen = FieldFinder(names), options.chosen_columns()
     description = description or _description_of(names, tag, options)
@@ -148,7 +156,7 @@ def _chosen_field(name: str, names: Sequence[str], finder: FieldFinder, is_spars
         return found
     if name.isdecimal() and 1 <= int(name[:9]) <= len(names):
         return names[int(name) - 1]
-    raise UnknownLayoutError(f"{flag} names {name!r}, but the fields are {listed_names(names)}", names)
+    raise UnknownLayoutError(f"{flag} names {name!r}, but the fields are {_listed_names(names)}", names)
 
 
 def _require(
@@ -164,7 +172,7 @@ def _require(
             f"it is a {description.title} whose lines have no times; export it with them"
         )
     if missing := [role for role in ("time", "src", "dst")[not needs_time :] if role not in fields]:
-        message = f"no field for {' or '.join(missing)} among {listed_names(names)}"
+        message = f"no field for {' or '.join(missing)} among {_listed_names(names)}"
         if len(set(names) - set(fields.values())) >= len(missing):
             message += f"; name it with --columns {','.join(f'{role}=NAME' for role in missing)}"
         raise UnknownLayoutError(message, names)
@@ -175,10 +183,10 @@ def _require(
     if not description.has_named_fields:
         raise InputError(f"--weight {options.weight}: a {description.title} does not count them")
     raise InputError(
-        f"--weight {options.weight}: no such field among {listed_names(names)}; "
+        f"--weight {options.weight}: no such field among {_listed_names(names)}; "
         "name it with --columns weight=NAME"
     )
 
 
-def listed_names(names: Sequence[str]) -> str:
+def _listed_names(names: Sequence[str]) -> str:
     return ", ".join(repr(name[:40]) for name in names[:12]) + (" and more" if len(names) > 12 else "")

@@ -33,16 +33,15 @@ from streams.readers.formats.json_lines import JsonLinesParser
 from streams.readers.formats.layouts import recognise
 from streams.readers.formats.line_parts import PartJoiner
 from streams.readers.formats.line_syntaxes import Fields
-from streams.readers.formats.row_transforms import OTHER_LOGS
 from streams.readers.formats.shaping import apply_rules, choose_fields
 from streams.readers.formats.wrappers import MAX_LAYERS, Line, unwrap, unwrap_block, with_year
 from streams.readers.options import ReadOptions
-from streams.readers.results import Problem
+from streams.readers.results import NOT_A_DELIVERY, OTHER_LOGS, Problem
 from streams.readers.rows import RowBatch, RowLayout, UnparsedRow, role_of
 
 _NO_LAYOUT = RowLayout("lines", {})
 _OTHER_PROGRAMS = "from other programs"
-_REMARKS = (b"#", b"-- ")  # the second is journalctl's
+_COMMENT_MARKS = (b"#", b"-- ")  # the second is journalctl's
 _SAVED = ("syntax", "names", "depth", "has_outer_time", "program", "tag", "format")
 
 
@@ -51,7 +50,14 @@ class LogParser:
 
     A file's reader first calls `choose` with its start. On a topic, where no result may depend on how the
     records are batched, the first line that is understood decides, and those before it are rejected.
-    `state` is a result of `state()`.
+
+    Args:
+        options: How to read the log.
+        state: A result of `state()`.
+        is_topic: Whether the lines are Kafka records.
+        is_followed: Whether they come from a log that is still growing.
+        needs_time: Whether a log without times is refused.
+        title: The format's name in messages, if no description fits. The default is the syntax's.
     """
 
     def __init__(
@@ -120,7 +126,8 @@ class LogParser:
             yield rows
 
     def _all_rows(self, block: bytes, first_line: int) -> Iterator[RowBatch]:
-        chosen = b""
+        """Parses a block, and first makes the choice if there is none. Rows of other Zeek logs are kept."""
+        chosen = b""  # the line that decided the choice, whose parts have been joined already
         if self.choice is None:
             unparsed, chosen, block, first_line = self._choose_by_line(block, first_line)
             if unparsed:
@@ -156,15 +163,14 @@ class LogParser:
         choice = Choice(**{key: state[key] for key in (*_SAVED, "skipped") if key in state})
         table = None
         if choice.syntax == TABLE:
-            table = DelimitedParser.restore(self._options, state["table"], **self._table_manner(choice))
+            table = DelimitedParser.restore(self._options, state["table"], **self._table_options(choice))
             choice.header = table.header
         self._start(choice)
         self._table = table
 
-    def _table_manner(self, choice: Choice) -> dict[str, bool]:
-        whole_lines = self._is_topic or choice.depth > 0
+    def _table_options(self, choice: Choice) -> dict[str, bool]:
         return {
-            "whole_lines": whole_lines,
+            "whole_lines": self._is_topic or choice.depth > 0,
             "needs_time": (self._needs_time or self._is_topic) and not choice.has_outer_time,
         }
 
@@ -172,22 +178,15 @@ class LogParser:
         layout = choice.layout(self._options, needs_time=self._needs_time, title=self._title)
         self.choice, self.layout, self._main_log = choice, layout, None
         if choice.header:
-            self._table = DelimitedParser(self._options, choice.header, **self._table_manner(choice))
+            self._table = DelimitedParser(self._options, choice.header, **self._table_options(choice))
         elif choice.syntax == JSON:
             self._json = JsonLinesParser(layout)
             main = builtin_descriptions().get(layout.description.yields_to)
             if main in descriptions_for(self._options.format):
-                self._main_log = JsonLinesParser(
-                    recognise(
-                        [],
-                        self._options,
-                        "",
-                        is_sparse=True,
-                        needs_time=False,
-                        tag=choice.tag,
-                        description=main,
-                    )
+                main_layout = recognise(
+                    [], self._options, "", is_sparse=True, needs_time=False, tag=choice.tag, description=main
                 )
+                self._main_log = JsonLinesParser(main_layout)
         else:
             self._syntax = syntax_of(choice.syntax, layout.description)
             self.layout = replace(layout, is_log=choice.syntax != NETWORKX)
@@ -274,25 +273,22 @@ class LogParser:
         """Reads each line with the syntax. Positions are indexes of `lines`, which it may partly rewrap."""
         found, positions, unparsed = [], [], []
         ignored: Counter[str] = Counter()
+        # Any program may write key=value, while a description's patterns fit only its own lines.
+        may_be_foreign = choice.syntax != PATTERNS
         for at, line in enumerate(lines):
             if (fields := self._syntax(line.text)) is None and line.outer:
                 lines[at], fields = fields_in(line, self._syntax)
             if fields is not None and not (
-                choice.syntax != PATTERNS
-                and self._is_foreign(line)
-                and self.layout.fields["src"] not in fields
+                may_be_foreign and self._is_foreign(line) and self.layout.fields["src"] not in fields
             ):
                 found.append(fields)
                 positions.append(at)
-            elif line.text.strip() not in (b"", b"--") and not line.text.lstrip().startswith(_REMARKS):
+            elif line.text.strip() not in (b"", b"--") and not line.text.lstrip().startswith(_COMMENT_MARKS):
                 if reason := self._reason_to_ignore(choice, line):
                     ignored[reason] += 1
                 else:
-                    unparsed.append(
-                        UnparsedRow(
-                            at, Problem(f"the line is not in the format: {self.layout.title}"), line.text
-                        )
-                    )
+                    problem = Problem(f"the line is not in the format: {self.layout.title}")
+                    unparsed.append(UnparsedRow(at, problem, line.text))
         columns = _columns(found, self.layout.fields.values())
         cells = {key: columns[name] for key, name in self.layout.fields.items()}
         raw = Cells.of([lines[at].text for at in positions])
@@ -306,10 +302,10 @@ class LogParser:
         if description.expected and description.pattern(description.expected).search(text):
             return ""
         is_own = description.others and description.pattern(description.others).search(text)
-        # The logs that have no times of their own are full of other remarks.
-        is_remark_of_log = line.time and "time" not in description.fields and not text.startswith(b"{")
-        if is_own or is_remark_of_log:
-            return "about no delivery" if description.preset == "mail-server" else "about no connection"
+        # The logs that have no times of their own are full of other messages.
+        is_other_message = line.time and "time" not in description.fields and not text.startswith(b"{")
+        if is_own or is_other_message:
+            return NOT_A_DELIVERY if description.preset == "mail-server" else "about no connection"
         return _OTHER_PROGRAMS if line.program and (self._is_foreign(line) or self._is_topic) else ""
 
     def _with_wrappers(self, rows: RowBatch, lines: list[Line], numbers: list[int]) -> RowBatch:

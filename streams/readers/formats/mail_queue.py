@@ -2,6 +2,7 @@
 
 The descriptions of Postfix, Exim and Sendmail give each line's fields these roles:
 
+- `queue`: the queue id, which is unique on one `host`. A line without one tells the `login` of a `process`.
 - `origin`: the line is a message's first. `client` and `login` say who brought it.
 - `has_sender`: the line names the sender in `src`, which may be empty.
 - `dst`: the line is an attempt to deliver. `alias` is the address that led to this recipient.
@@ -18,10 +19,10 @@ import msgspec
 
 from streams.readers.cells import encoded
 from streams.readers.descriptions.schema import Description
-from streams.readers.formats.row_transforms import NO_SENDER, NOT_A_DELIVERY, REPEATED, delivery_fields
+from streams.readers.formats.row_transforms import delivery_fields
 from streams.readers.memory import ParserMemory, digest
 from streams.readers.options import ReadOptions
-from streams.readers.results import Problem
+from streams.readers.results import NO_SENDER, NOT_A_DELIVERY, REPEATED, Problem
 from streams.readers.rows import TextEvent
 from streams.readers.values.addresses import untagged_sender
 from streams.readers.values.names import NameReader
@@ -81,9 +82,7 @@ class MailQueue:
             saved = self._memory.queued(_key(host, queue_id, program))
         if row.get("dst"):
             # A Postfix service with a myhostname of its own writes that name in the log.
-            saved = saved or self._memory.queued(
-                _key("".join(self._memory.queued(_LAST_HOST) or ()), queue_id)
-            )
+            saved = saved or self._memory.queued(_key(self._noted(_LAST_HOST), queue_id))
             return self._deliveries(row, _Message(*saved) if saved else None)
         message = _Message(*saved) if saved else None
         self._memory.enqueue(_LAST_HOST, (host,))
@@ -97,10 +96,8 @@ class MailQueue:
             if row.get("has_sender")
             else _UNKNOWN
         )
-        if (
-            message is None or row.get("origin") or message.sender not in (_UNKNOWN, sender)
-        ):  # the id is in new use
-            message = self._arrived(row)
+        if message is None or row.get("origin") or message.sender not in (_UNKNOWN, sender):
+            message = self._arrived(row)  # queue ids are reused
         if row.get("message_id"):
             self._note_message_id(message, row)
         if sender != _UNKNOWN:
@@ -111,28 +108,31 @@ class MailQueue:
         host, client, login = row.get("host", ""), row.get("client", ""), self._login(row)
         self._memory.is_new("queue", row["queue"], row.get("graph", ""))
         if not login and row.get("process"):
-            login = "".join(self._memory.queued(digest("login", host, row["process"], client)) or ())
+            login = self._noted(digest("login", host, row["process"], client))
         if not login and row.get("parent"):
             login = _Message(*self._memory.queued(_key(host, row["parent"])) or ()).login
         origin = "submitted" if row.get("origin") == "uid" else "loopback" if _LOOPBACK.search(client) else ""
         return _Message(self._memory.next_number(), login=login, origin=origin)
 
     def _note_message_id(self, message: _Message, row: dict[str, str]) -> None:
-        """Notes the Message-ID. A copy that a filter hands back may be delivered before the line that says
-        so is written, so it takes the login of the queued message with the same id."""
+        """Notes the Message-ID.
+
+        A copy that a filter hands back may be delivered before the line that says so is written. So it takes
+        the login of the queued message with the same id.
+        """
         if not row["message_id"].partition("=")[2].strip("<> "):
             return
         message.message_id = digest(row.get("host", ""), row["message_id"])
         if message.login:
             self._memory.enqueue(message.message_id, [message.login])
         elif message.origin:
-            message.login = "".join(self._memory.queued(message.message_id) or ())
+            message.login = self._noted(message.message_id)
 
     def _deliveries(self, row: dict[str, str], message: _Message | None) -> list[TextEvent] | str:
         if message is None or message.sender == _UNKNOWN:
             return "queued before the log began"
         graph, successor = row.get("graph", ""), row.get("next", "")
-        login = message.login or "".join(self._memory.queued(f"parent {row['queue']}") or ())
+        login = message.login or self._noted(f"parent {row['queue']}")
         if successor not in ("", row["queue"]) and self._memory.has("queue", successor, graph):
             if login:
                 self._memory.enqueue(f"parent {successor}", [login])
@@ -167,6 +167,10 @@ class MailQueue:
             memory.is_new(own, message.message_id, message.sender, recipient)
             is_counted |= any(memory.has(other, message.message_id, message.sender, one) for one in addresses)
         return is_counted
+
+    def _noted(self, key: str) -> str:
+        """The one text that the memory has under this key, or ""."""
+        return "".join(self._memory.queued(key) or ())
 
     def _login(self, row: dict[str, str]) -> str:
         return self._stored(row["login"]) if self._uses_logins and row.get("login") else ""

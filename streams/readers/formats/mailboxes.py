@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from email.utils import parsedate_tz
 
-from streams.readers.formats.row_transforms import NO_RECIPIENT
 from streams.readers.memory import ParserMemory, digest
+from streams.readers.results import NO_RECIPIENT
 from streams.readers.rows import RowBatch, RowLayout, TextEvent
 from streams.readers.values.addresses import mailboxes_in
 from streams.readers.values.date_formats import parse_date
@@ -61,7 +61,7 @@ class MessageAuthors:
         events, kept = [], []
         columns = (replies.cells[role].texts() for role in ("time", "src", "dst", "bytes_out"))
         for row, (time, sender, parent, size) in enumerate(zip(*columns, strict=True)):
-            if author := self.by_message.get(parent[1:]):
+            if author := self.by_message.get(parent):
                 events.append(TextEvent(time, sender, [author], others={"bytes_out": size}))
                 kept.append(row)
         rows = RowBatch.of(

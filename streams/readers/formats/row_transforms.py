@@ -1,132 +1,39 @@
 """Row transforms, for logs in which a row may repeat another or may name its endpoints in several ways.
 
-Each takes a row's fields by role, and returns its event or the reason to ignore the row.
+Each takes a row's fields by role, and returns its event or events, or the reason to ignore the row.
 """
 
 import re
 
 from streams.readers.cells import LIST_MARK
 from streams.readers.memory import ParserMemory
+from streams.readers.results import NO_ADDRESSES, NO_RECIPIENT, NO_SENDER, OTHER_LOGS, REPEATED
 from streams.readers.rows import TextEvent
 from streams.readers.values.addresses import mailboxes_in, names_in
-from streams.readers.values.ports import is_from_server
-from streams.readers.values.tcp_flags import NO_FLAGS, RST, SYN, parse_tcp_flags
-
-NO_SENDER = "without a sender"
-NO_RECIPIENT = "without a recipient"
-REPEATED = "repeating a delivery"
-OTHER_LOGS = "of other Zeek logs"
-NOT_A_DELIVERY = "about no delivery"
 
 _LIST_MARK = LIST_MARK.decode(errors="surrogateescape")
 _UNSET = ("", "-", "(empty)", "<>")
 _TRACED_FAILURES = dict.fromkeys(
     ("fail", "failed", "bounced", "rejected", "dropped"), "true"
 ) | dict.fromkeys(("deliver", "delivered", "sendexternal"), "false")
-_FLOW_ORIENTED = (
-    "flow",
-    "http",
-    "tls",
-    "ssh",
-    "smtp",
-    "smb",
-    "quic",
-)  # these always have the client as source
 _SMTP_FAILURES = {"2": "false", "5": "true"}  # by the first digit of the server's last reply
 _ZEEK_ESCAPES = re.compile(r"(?:\\x[0-9a-f]{2})+")
 
 
-def suricata_flow(row: dict[str, str], memory: ParserMemory) -> TextEvent | str:
-    """Gives one event for each Suricata flow, from client to server.
-
-    The flow's first record is used. Only the closing ones have totals and an outcome: one `flow`, or a
-    `netflow` for each direction. They give updates, or events of their own if traffic is the weight.
-    """
-    src, dst, kind = row.get("src", ""), row.get("dst", ""), row.get("kind", "")
-    time, is_closing = row.get("start") or row.get("time", ""), kind in ("flow", "netflow")
-    if "weight" in row and not is_closing:
-        return "without a flow's totals"
-    flow = (row["id"], min(src, dst), max(src, dst)) if time and src and dst and row.get("id") else ()
-    is_reply = _is_suricata_reply(row, flow, memory)
-    weight = _sum(row["weight"], row.get("weight_back", "")) if "weight" in row else ""
-    others = {"failed": row.get("failed") or _suricata_failure(row)} if kind == "flow" else {}
-    if not is_closing:
-        others |= {"bytes_out": "", "bytes_in": ""}
-    elif kind == "netflow" and is_reply:
-        others |= {"bytes_out": "", "bytes_in": row.get("bytes_out", "")}
-    if flow:
-        has_new_totals = is_closing and _has_new_totals(kind, is_reply, flow, memory)
-        if not memory.is_new(*flow):
-            if not has_new_totals:
-                return "repeating a flow"
-            if not weight:  # the flow's first window may have closed
-                time, others["op"] = row.get("time") or time, "update"
-    if row.get("client") and row.get("server"):
-        src, dst = row["client"], row["server"]
-    elif is_reply:
-        src, dst = dst, src
-    if is_reply and "port" in row:
-        others["port"] = row.get("src_port", "")
-    return TextEvent(time, src, (dst,), weight, others)
-
-
-def with_reply(request: TextEvent, reply: TextEvent) -> TextEvent | None:
-    """Adds the traffic of a `netflow` reply to its request, or returns None if they are no such pair."""
-    is_netflow_reply = reply.others.get("bytes_out") == "" and reply.others.get("bytes_in")
-    if not is_netflow_reply or request.others.get("bytes_in"):
-        return None
-    if (request.time, request.src, request.dst) != (reply.time, reply.src, reply.dst):
-        return None
-    others = {**request.others, "bytes_in": reply.others["bytes_in"]}
-    return TextEvent(request.time, request.src, request.dst, _sum(request.weight, reply.weight), others)
-
-
-def _is_suricata_reply(row: dict[str, str], flow: tuple[str, ...], memory: ParserMemory) -> bool:
-    """Whether a record's source is the server. Before version 7, no record said so."""
-    src, dst, kind = row.get("src", ""), row.get("dst", ""), row.get("kind", "")
-    if row.get("client") and row.get("server"):
-        return row["client"] != src
-    if row.get("direction") in ("to_client", "to_server"):
-        return row["direction"] == "to_client"
-    if kind in _FLOW_ORIENTED or row.get("reply_packets") == "0":
-        return False
-    is_reply = is_from_server(row.get("src_port", ""), row.get("port", ""))
-    if kind == "netflow" and flow:  # the second of the two is the opposite of the first
-        is_reply = memory.has("client", dst, *flow) or (is_reply and not memory.has("client", src, *flow))
-        memory.is_new("client", dst if is_reply else src, *flow)
-    return is_reply
-
-
-def _has_new_totals(kind: str, is_reply: bool, flow: tuple[str, ...], memory: ParserMemory) -> bool:
-    """Whether a closing record's traffic has not been counted. A sensor may write both kinds."""
-    if kind == "flow":
-        return memory.is_new("closed", *flow) and not memory.has("netflow", "False", *flow)
-    return not memory.has("closed", *flow) and memory.is_new("netflow", str(is_reply), *flow)
-
-
-def _suricata_failure(row: dict[str, str]) -> str:
-    """Whether a closed flow was dropped, unanswered, or refused with a reset. Empty if it does not say."""
-    sent = parse_tcp_flags("0x" + row.get("tcp_flags", ""))
-    received = parse_tcp_flags("0x" + row.get("reply_flags", ""))
-    is_refused = NO_FLAGS not in (sent, received) and sent & SYN and received & (SYN | RST) == RST
-    replies = row.get("reply_packets") or row.get("bytes_in", "")
-    if row.get("status") == "drop" or is_refused or replies == "0":
-        return "true"
-    return "false" if replies else ""
-
-
-def listed_addresses(row: dict[str, str], _memory: ParserMemory) -> list[TextEvent] | str:
+def listed_addresses(row: dict[str, str]) -> list[TextEvent] | str:
     """Gives an event for each address of an end such as `192.0.2.1|1|0 192.0.2.2|3|0`, as Azure writes it.
 
     The row's traffic is shared evenly among them.
     """
     sources, targets = ([one.partition("|")[0] for one in row.get(end, "").split()] for end in ("src", "dst"))
     if not sources and not targets and (row.get("time") or row.get("kind")):
-        return "without addresses"
+        return NO_ADDRESSES
     if not sources or not targets or min(len(sources), len(targets)) > 1:
         return [TextEvent(row.get("time", ""), "", [])]  # to be rejected
     count = len(sources) * len(targets)
-    weight = _share(_sum(row["weight"], row.get("weight_back", "")), count) if "weight" in row else ""
+    weight = (
+        _share(sum_of_counts(row["weight"], row.get("weight_back", "")), count) if "weight" in row else ""
+    )
     others = {role: _share(row.get(role, ""), count) for role in ("bytes_out", "bytes_in")}
     return [TextEvent(row.get("time", ""), src, [dst], weight, others) for src in sources for dst in targets]
 
@@ -135,7 +42,7 @@ def _share(total: str, count: int) -> str:
     return str(-(-int(total) // count)) if total.isdecimal() and len(total) < 20 else total
 
 
-def zeek_smtp(row: dict[str, str], _memory: ParserMemory) -> TextEvent | str:
+def zeek_smtp(row: dict[str, str]) -> TextEvent | str:
     """Gives the event of a Zeek smtp row: from the SMTP envelope, or else from the message's headers."""
     if row.get("kind", "") not in ("", "smtp") and not row.get("dst"):
         return OTHER_LOGS
@@ -149,7 +56,7 @@ def zeek_smtp(row: dict[str, str], _memory: ParserMemory) -> TextEvent | str:
     return TextEvent(row.get("time", ""), senders[0], recipients, others={"failed": failed})
 
 
-def traced_message(row: dict[str, str], memory: ParserMemory) -> list[TextEvent] | str:
+def traced_message(memory: ParserMemory, row: dict[str, str]) -> list[TextEvent] | str:
     """Gives one event for each recipient of a message, which a trace lists again at every hop."""
     sender, time = row.get("src", "").strip(), row.get("time", "")
     if not time:
@@ -186,7 +93,8 @@ def delivery_fields(
     return {"op": "update", "failed": failed, "bytes_out": ""} if is_new_failure else None
 
 
-def _sum(*counts: str) -> str:
+def sum_of_counts(*counts: str) -> str:
+    """Adds up counts that are still text. An empty one is 0."""
     try:
         return str(sum(int(count or 0) for count in counts))
     except ValueError:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,13 +12,8 @@ from streams.readers.cells import Cells, encoded
 from streams.readers.descriptions.patterns import LONGEST_TEXT
 from streams.readers.descriptions.schema import Conditions, Description
 from streams.readers.formats.mail_queue import MailQueue
-from streams.readers.formats.row_transforms import (
-    listed_addresses,
-    suricata_flow,
-    traced_message,
-    with_reply,
-    zeek_smtp,
-)
+from streams.readers.formats.row_transforms import listed_addresses, traced_message, zeek_smtp
+from streams.readers.formats.suricata import suricata_flow, with_reply
 from streams.readers.memory import ParserMemory
 from streams.readers.options import ReadOptions
 from streams.readers.rows import RowBatch, RowTransform, TextEvent, role_of
@@ -32,7 +28,11 @@ _SWAPPED = (("src", "dst"), ("port", "src_port"), ("bytes_out", "bytes_in"))
 
 
 class RowShaper:
-    """Turns rows as their syntax gave them into rows that each stand for one message or connection."""
+    """Turns rows as their syntax gave them into rows that each stand for one message or connection.
+
+    `memory` holds what earlier rows said, and `names` normalises the senders that are stored there. With
+    `is_topic`, no result depends on which rows come in one batch.
+    """
 
     def __init__(
         self, options: ReadOptions, memory: ParserMemory, names: NameReader, *, is_topic: bool = False
@@ -48,11 +48,10 @@ class RowShaper:
         if description.identity:
             rows = self._without_repeats(rows, description)
         if description.join:
-            # On a topic, no result may depend on which rows come in one batch.
             merges = description.join == "suricata" and "weight" in rows.cells and not self._is_topic
             rows = _transformed(rows, self._transform(description), merges_replies=merges)
         if self._options.sender == "login" and not rows.layout.has_flows:
-            senders = _mapped(rows.cells["src"], lambda value: encoded(untagged_sender(_text(value))))
+            senders = _mapped(rows.cells["src"], _untagged)
             rows.cells["src"] = senders.replaced(rows.column("login").lengths() > 0, rows.column("login"))
         if rows.layout.konect == "bip":  # it numbers both sides from 1
             rows.cells["src"] = _mapped(rows.cells["src"], b"left-".__add__)
@@ -62,13 +61,13 @@ class RowShaper:
     def _transform(self, description: Description) -> RowTransform:
         if description.join == "mail queue":
             return MailQueue(description, self._options, self._memory, self._names).read
-        transform: dict[str, Callable[..., TextEvent | list[TextEvent] | str]] = {
+        transforms: dict[str, RowTransform] = {
             "address lists": listed_addresses,
-            "suricata": suricata_flow,
-            "message trace": traced_message,
+            "suricata": partial(suricata_flow, self._memory),
+            "message trace": partial(traced_message, self._memory),
             "zeek smtp": zeek_smtp,
         }
-        return lambda row: transform[description.join](row, self._memory)
+        return transforms[description.join]
 
     def _without_repeats(self, rows: RowBatch, description: Description) -> RowBatch:
         """Makes updates of the rows whose identity has been seen, or ignores them."""
@@ -101,11 +100,8 @@ def choose_fields(rows: RowBatch) -> RowBatch:
             rows.cells[role] = rows.column(role)
     for role, pattern in layout.description.extract.items():
         if role in rows.cells:
-            search = layout.description.pattern(pattern).search
-            rows.cells[role] = _mapped(
-                rows.cells[role],
-                lambda value: ((found := search(value[:LONGEST_TEXT])) and found[1]) or b"",  # noqa: B023
-            )
+            extract = partial(_extracted, layout.description.pattern(pattern))
+            rows.cells[role] = _mapped(rows.cells[role], extract)
     return rows
 
 
@@ -113,9 +109,9 @@ def apply_rules(rows: RowBatch, options: ReadOptions) -> RowBatch:
     """Runs the description's rules in order. Each sees what those before it have done."""
     description, chosen = rows.layout.description, options.chosen_columns()
     for rule in description.rules:
-        selected = _meeting(rows, rule.when)
+        selected = _rows_meeting(rows, rule.when)
         if rule.unless and selected.any():
-            selected &= ~_meeting(rows, rule.unless)
+            selected &= ~_rows_meeting(rows, rule.unless)
         if not selected.any():
             continue
         if rule.ignore:
@@ -138,7 +134,7 @@ def apply_rules(rows: RowBatch, options: ReadOptions) -> RowBatch:
     return rows
 
 
-def _meeting(rows: RowBatch, conditions: Conditions) -> Bools:
+def _rows_meeting(rows: RowBatch, conditions: Conditions) -> Bools:
     """Which rows meet all the conditions."""
     selected = np.ones(len(rows), np.bool_)
     # Tests of presence are cheap, and often leave no row for the patterns.
@@ -167,7 +163,7 @@ def _is_unset(cells: Cells) -> Bools:
 
 
 def _first_with_value(role: str, columns: list[Cells]) -> Cells:
-    """Where a flow has no start, exporters write the time 0, so that counts as no value either."""
+    """Each row's first cell that is set. The time 0, which exporters write for an unknown start, is not."""
     best, *others = columns
     for other in others:
         is_unset = _is_unset(best)
@@ -190,12 +186,18 @@ def _is_at_time_zero(cells: Cells) -> Bools:
 
 
 def _mapped(cells: Cells, function: Callable[[bytes], bytes]) -> Cells:
+    """Applies a function to each cell, with one call for each distinct value."""
     values, codes = cells.distinct()
     return Cells.of(list(map(function, values.values()))).take(codes)
 
 
-def _text(value: bytes) -> str:
-    return value.decode(errors="surrogateescape")
+def _untagged(sender: bytes) -> bytes:
+    return encoded(untagged_sender(sender.decode(errors="surrogateescape")))
+
+
+def _extracted(pattern: re.Pattern[bytes], value: bytes) -> bytes:
+    found = pattern.search(value[:LONGEST_TEXT])
+    return (found and found[1]) or b""
 
 
 def _swap(rows: RowBatch, selected: Bools, pairs: Sequence[tuple[str, str]] = _SWAPPED) -> None:
@@ -238,6 +240,7 @@ def _as_dicts(rows: RowBatch) -> list[dict[str, str]]:
 
 
 def _transformed(rows: RowBatch, transform: RowTransform, *, merges_replies: bool) -> RowBatch:
+    """Replaces each row with the events that `transform` makes of it."""
     kept: list[int] = []
     events: list[TextEvent] = []
     for row, outcome in enumerate(map(transform, _as_dicts(rows))):

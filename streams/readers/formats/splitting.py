@@ -8,12 +8,12 @@ from monitor.util.arrays import Bytes, Ids, Ints
 from monitor.util.jit import helper, kernel
 from streams.readers.cells import Cells
 from streams.readers.simd import (
+    LANES,
     LINE_FEED,
     SPACE,
-    WIDE_LANES,
     byte_at,
     count_lines,
-    field_ends,
+    delimiter_bits,
     find_delimiter,
     lowest_bit,
     skip_blanks,
@@ -95,7 +95,7 @@ def _split(
     kept_blank = LINE_FEED if separator == SPACE else separator
     while at < end:
         row_start, fields, filled, inner_lines = at, 0, 0, 0
-        if quoting == NO_QUOTES and separator != SPACE and byte_at(data, at) > SPACE:
+        if (byte_at(data, at) > SPACE) & (byte_at(data, at) != separator):  # so the row is not blank
             stop = _split_regular_row(data, at, separator, width, slots, starts, ends, row)
             if stop >= 0:
                 starts[whole, row], ends[whole, row], lines[row], widths[row] = at, stop, line, width
@@ -145,23 +145,28 @@ def _split(
 def _split_regular_row(
     data: Bytes, start: int, separator: int, width: int, slots: Ids, starts: Ids, ends: Ids, row: np.uint64
 ) -> int:
-    """A faster way through a row without quotes. Returns its end, or -1 unless it has `width` fields."""
+    """A faster way through a row of `width` fields without quotes or control characters.
+
+    Returns the row's end, or -1 if it is not such a row.
+    """
     at, field = start, np.uint64(0)
-    bits = field_ends(data, at, separator)
+    bits = delimiter_bits(data, at, separator, _QUOTE)
     while field < np.uint64(width):
         while bits == 0:
-            at += WIDE_LANES
-            bits = field_ends(data, at, separator)
+            at += LANES
+            bits = delimiter_bits(data, at, separator, _QUOTE)
         end = stop = at + lowest_bit(bits)
         bits &= bits - 1
+        if (end == start) & (separator == SPACE):  # a run of spaces is one separator
+            return -1
         if slots[field] >= 0:
             start = skip_blanks(data, start, separator)
             while stop > start and byte_at(data, stop - 1) <= SPACE:
                 stop -= 1
             starts[np.uint64(slots[field]), row], ends[np.uint64(slots[field]), row] = start, stop
         field, start = field + np.uint64(1), end + 1
-        if byte_at(data, end) == LINE_FEED:
-            return end if field == np.uint64(width) else -1
+        if byte_at(data, end) != separator:
+            return end if (byte_at(data, end) == LINE_FEED) & (field == np.uint64(width)) else -1
     return -1
 
 

@@ -1,7 +1,7 @@
 """Takes off what shippers put around a log's lines: syslog headers, container prefixes, JSON and so on.
 
 `unwrap` removes one layer after another, so wrappers may be nested in any order. Each layer may tell the
-line's time, host and program, and an inner layer's word beats an outer one's.
+line's time, host and program, and an inner layer overrides an outer one.
 """
 
 import json
@@ -24,7 +24,7 @@ MAX_LAYERS = 12
 # These two could as well be a row's first fields.
 TIME_PREFIX, HOST_PREFIX = "a time", "a host's name"
 UNCERTAIN = (TIME_PREFIX, HOST_PREFIX)
-LIST = "a list in JSON"
+LIST, TAG = "a list in JSON", "a tag"
 
 _MAX_REPEATS = 1000
 _BSD_TIME = rb"[A-Z][a-z]{2} {1,2}\d\d?(?: \d{4})? \d\d:\d\d:\d\d(?:\.\d{1,9})?"
@@ -95,50 +95,19 @@ _REPEATS = b"message repeated"
 _REPEATED = re.compile(rb" ?message repeated (\d{1,9}) times: \[ ?(.*)\]\s*$")
 _HAS_NO_YEAR = re.compile(rb"[A-Z][a-z]{2} +\d\d? \d\d:")
 
-# Where each shipper's JSON has these things, best first.
+# Where shippers' JSON has the line, a record, a list of them, and what it says about them; best first.
 TEXT_KEYS = (
-    "message",
-    "MESSAGE",
-    "log",
-    "_raw",
-    "textPayload",
-    "@message",
-    "short_message",
-    "line",
-    "msg",
-    "event",
-)
+    "message", "MESSAGE", "log", "_raw", "textPayload", "@message", "short_message", "line", "msg", "event",
+)  # fmt: skip
 _OBJECT_KEYS = (
-    "_source",
-    "message",
-    "log",
-    "log_processed",
-    "json",
-    "jsonPayload",
-    "result",
-    "event",
-    "data",
-)
+    "_source", "message", "log", "log_processed", "json", "jsonPayload", "result", "event", "data",
+)  # fmt: skip
 _LIST_KEYS = (
-    "logEvents",
-    "events",
-    "hits",
-    "records",
-    "Records",
-    "flowRecords",
-    "flows",
-    "flowGroups",
-    "flowTuples",
-)
+    "logEvents", "events", "hits", "records", "Records", "flowRecords", "flows", "flowGroups", "flowTuples",
+)  # fmt: skip
 _TIME_KEYS = (
-    "_SOURCE_REALTIME_TIMESTAMP",
-    "__REALTIME_TIMESTAMP",
-    "timestamp",
-    "@timestamp",
-    "time",
-    "_time",
-    "date",
-)
+    "_SOURCE_REALTIME_TIMESTAMP", "__REALTIME_TIMESTAMP", "timestamp", "@timestamp", "time", "_time", "date",
+)  # fmt: skip
 _HOST_KEYS = ("_HOSTNAME", "hostname", "host")
 _PROGRAM_KEYS = ("SYSLOG_IDENTIFIER", "appname", "ident", "program")
 _PID_KEYS = ("SYSLOG_PID", "_PID", "procid", "pid")
@@ -223,6 +192,7 @@ def _year_and_month(time: bytes) -> tuple[int, int] | None:
 
 
 def _from_prefix(line: Line) -> list[Line]:
+    """Takes off one prefix. Returns no line if there is none, and several for syslog's "message repeated"."""
     name, found = _prefix_of(line)
     if found is None:
         return []
@@ -321,7 +291,7 @@ def _content_of(record: dict[str, Any]) -> tuple[str, list[Any], str]:
                 return LIST, (items or [""]) if isinstance(items, list) else [items], ""
     tags = [key for key, value in record.items() if isinstance(value, dict)]
     if len(tags) == 1:
-        return "a tag", [record[tags[0]]], tags[0]
+        return TAG, [record[tags[0]]], tags[0]
     return "", [], ""
 
 

@@ -25,7 +25,7 @@ _FINISHED_KEPT = 16
 
 
 class Boundary(Enum):
-    """What a tail gives in place of bytes."""
+    """What `read` returns, in place of bytes, when a file of the log has ended."""
 
     END_OF_FILE = auto()
 
@@ -45,6 +45,7 @@ class PipeTail:
         self._descriptor = os.dup(0) if is_standard else os.open(path, os.O_RDONLY)
 
     def read(self) -> bytes | Boundary:
+        """The next bytes, or `b""` if there are none yet."""
         self.is_caught_up = not select.select([self._descriptor], [], [], 0)[0]
         if self.is_caught_up:
             return b""
@@ -168,7 +169,7 @@ class LogTail:
         if not self._file:
             self._file, is_same = self._find_file()
             if self._file and not is_same:
-                self._lose(f"the file that was being read as {self._path} is gone")
+                self._report_gap(f"the file that was being read as {self._path} is gone")
                 return self._finish_file(keeps_file=True)
         if not (file := self._file):
             return b""
@@ -176,6 +177,7 @@ class LogTail:
         return self._read_packed(file) if file.is_packed else self._read_plain(file)
 
     def _read_plain(self, file: LogFile) -> bytes | Boundary:
+        """Reads on in a file that is not compressed. It ends once the writer has left it for a newer one."""
         modified = file.status().st_mtime
         head = file.head()
         chunk = file.read(self._offset, CHUNK_BYTES)
@@ -185,7 +187,7 @@ class LogTail:
             return b""
         is_live = file.is_named(self._path)
         if is_live and not chunk and 0 < file.size() < self._offset:
-            self._lose(f"{self._path} has lost its end")
+            self._report_gap(f"{self._path} has lost its end")
             self._offset = file.size()
         if lines := _whole_lines(chunk):
             self._superseded_at = None
@@ -208,7 +210,7 @@ class LogTail:
             if 0 <= time.time() - modified < _PACKING_SECONDS:
                 self.close()
                 return b""
-            self._lose(f"{file.path}: {error}")
+            self._report_gap(f"{file.path}: {error}")
             self._fingerprint = Fingerprint.of(_head_of(file.path))
             return self._finish_file()
         if not chunk:
@@ -233,7 +235,7 @@ class LogTail:
             self.close()
         return Boundary.END_OF_FILE
 
-    def _lose(self, cause: str) -> None:
+    def _report_gap(self, cause: str) -> None:
         self.gaps += 1
         self._notify(f"warning: {cause}; rows may be missing")
 
@@ -295,7 +297,7 @@ class LogTail:
     def _leave_out(self, file: RotatedFile, cause: str) -> None:
         if file.inode not in self._left_out:
             self._left_out.add(file.inode)
-            self._lose(f"left out {file.path}: {cause}")
+            self._report_gap(f"left out {file.path}: {cause}")
 
 
 def _head_of(path: Path, on_error: Callable[[str], None] = lambda cause: None) -> bytes:

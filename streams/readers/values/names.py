@@ -96,6 +96,7 @@ class NameReader:
         return list(self._warnings.values())
 
     def read(self, cells: Cells, layout: RowLayout) -> CellNames:
+        """Returns the names in each cell. `layout` says how the input writes quotes and missing names."""
         values, codes = cells.distinct()
         is_canonical = np.zeros(len(values), np.bool_)
         if not (self._mapper.folds or self.hides_names):
@@ -199,13 +200,14 @@ def _mark_canonical(
     for row in range(len(starts)):
         prefetch_cell(data, starts, row)
         start, end = starts[row], ends[row]
-        traits, is_padded, before = 0, False, _DOT
+        traits, dots, is_padded, before = 0, 0, False, _DOT
         for at in range(start, end):
             byte = byte_at(data, at)
             traits |= _TRAITS[byte]
+            dots += byte == _DOT
             is_padded |= (before == _DOT) & (byte == _ZERO) & (at + 1 < end) & (byte_at(data, at + 1) != _DOT)
             before = byte
-        is_float = (end - start > 2) & (before == _ZERO) and byte_at(data, end - 2) == _DOT
+        is_float = (end - start > 2) & (dots == 1) & (before == _ZERO) and byte_at(data, end - 2) == _DOT
         first = byte_at(data, start)
         is_canonical[row] = (
             (0 < end - start <= longest)

@@ -35,9 +35,9 @@ def _parsed(text: str) -> int:
 
 
 def read_tcp_flags(rows: RowBatch) -> Ints:
+    """Returns each row's flags as bits, or `NO_FLAGS`."""
     if not rows.has("tcp_flags"):
         return np.full(len(rows), NO_FLAGS)
     values, codes = rows.cells["tcp_flags"].distinct()
-    return np.array([parse_tcp_flags(without_zero_fraction(text)) for text in values.texts()], np.int64)[
-        codes
-    ]
+    flags = [parse_tcp_flags(without_zero_fraction(text)) for text in values.texts()]
+    return np.array(flags, np.int64)[codes]

@@ -12,7 +12,7 @@ _WHOLE_TIME = re.compile(
 
 
 def join_time_parts(cells: Mapping[str, Cells]) -> Cells:
-    """Returns the cells of the role `time`, each joined with those of `rows.TIME_PARTS` that are present."""
+    """Returns the cells of the role `time`, each joined with those of the `TIME_PARTS` that are present."""
     if "month" not in cells and "clock" not in cells and "hour" not in cells:
         return cells["time"]
 

@@ -64,9 +64,7 @@ class TimeReader:
         self.modified = -1  # when the rows being read were written, if they are fresh
         self._numbers_checked = False
         self._ambiguous_date = ""  # a date whose day and month could be either way round
-        self._last_yearless: tuple[int, ParsedDate] | None = (
-            None  # the last date without a year, and its year
-        )
+        self._last_yearless: tuple[int, ParsedDate] | None = None  # with the year that it was given
         self._year_changes = 0
 
     @property
@@ -76,7 +74,7 @@ class TimeReader:
             self._year is not None or self._last_yearless is None
         )
 
-    def state(self) -> list[int] | None:
+    def year_state(self) -> list[int] | None:
         """Returns the year and month that a log without years has reached, if `--year` gave its start."""
         return (
             [self._last_yearless[0], self._last_yearless[1].month]
@@ -84,25 +82,25 @@ class TimeReader:
             else None
         )
 
-    def resume(self, state: list[int] | None) -> None:
-        """Continues from a result of `state()`."""
+    def resume_year(self, state: list[int] | None) -> None:
+        """Continues from a result of `year_state()`."""
         if state and self._year:
             self._last_yearless = state[0], ParsedDate(None, state[1], 1, 0, None, "")
 
-    def inferences(self) -> dict[str, Any]:
+    def state(self) -> dict[str, Any]:
         """Returns all that `infer_format` has learnt of a growing log, in a form fit for JSON."""
         return {
             "order": self.order,
             "format": self._format,
             "is_checked": self._numbers_checked,
-            "year": self.state(),
+            "year": self.year_state(),
         }
 
-    def adopt(self, inferences: dict[str, Any]) -> None:
-        """Continues from a result of `inferences()`. The options still come first."""
-        self.order, self._format = self.order or inferences["order"], self._format or inferences["format"]
-        self._numbers_checked = inferences["is_checked"]
-        self.resume(inferences["year"])
+    def resume(self, state: dict[str, Any]) -> None:
+        """Continues from a result of `state()`. The options still come first."""
+        self.order, self._format = self.order or state["order"], self._format or state["format"]
+        self._numbers_checked = state["is_checked"]
+        self.resume_year(state["year"])
 
     def infer_format(self, cells: Cells, layout: RowLayout) -> None:
         """Learns from these cells what numbers mean, the order of day and month, and where years change."""

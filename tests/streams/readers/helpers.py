@@ -2,10 +2,9 @@
 
 import json
 
-from streams.readers.files import read_events
+from streams.readers.files import open_edge_list, read_events
 from streams.readers.messages import MessageDecoder
 from streams.readers.options import ReadOptions
-from streams.readers.tables import open_edge_list
 from tests.support.shared import ROOT
 
 LOGS = ROOT / "tests" / "fixtures" / "logs"
@@ -67,5 +66,5 @@ def _extras(event):
 
 
 def edge_list(path, fields=("src", "dst")):
-    with open_edge_list(path) as log:
+    with open_edge_list(path, ReadOptions()) as log:
         return edges(*log, fields=fields)

@@ -4,10 +4,10 @@ import pytest
 
 from monitor.errors import InputError
 from monitor.time.instants import parse_time
+from streams.readers.files import open_edge_list
 from streams.readers.formats.log_parser import LogParser
 from streams.readers.options import ReadOptions
 from streams.readers.series import read_seeds, read_series
-from streams.readers.tables import open_edge_list
 from tests.streams.readers.helpers import edge_list, edges, opened, read
 
 ENDS = ("src", "dst")
@@ -108,7 +108,7 @@ def test_the_end_of_a_block_is_not_the_end_of_the_file():
 
 
 def test_an_unknown_header_is_not_read_in_silence(save):
-    with open_edge_list(save("person,friend\nann,bob\n")) as log:
+    with open_edge_list(save("person,friend\nann,bob\n"), ReadOptions()) as log:
         assert "first line is read as an edge" in log.warnings()[0]
     with pytest.raises(InputError, match="--columns"):
         edge_list(save("host,peer\n10.0.0.1,10.0.0.2\n10.0.0.2,10.0.0.3\n"))

@@ -70,22 +70,26 @@ def test_splitting_undoes_the_csv_module(rows, quoting):
     assert list(zip(*columns, strict=True)) == rows
 
 
-@given(st.lists(st.lists(st.text("a \0#", max_size=40), min_size=1, max_size=4), max_size=5))
-def test_the_path_for_rows_without_quotes_agrees_with_the_general_one(rows):
-    data = "".join("\t".join(row) + "\n" for row in rows).encode()
-
-    def split(quoting):
-        parts = splitting.split(
-            padded(data), 0, len(data), 1, separator="\t", quoting=quoting, width=3, wanted=[0, 2]
-        )
-        fits = parts.widths == 3
-        return (
-            parts.lines.tolist(),
-            parts.widths.tolist(),
-            [parts.column(slot).take(fits).values() for slot in (0, 1, -1)],
-        )
-
-    assert split(splitting.NO_QUOTES) == split(splitting.QUOTES_IN_A_LINE)
+@settings(max_examples=300)
+@given(
+    st.lists(st.lists(st.text("aa #\t", max_size=40) | st.just("a"), min_size=1, max_size=4), max_size=5),
+    st.sampled_from(",\t "),
+)
+def test_rows_without_quotes_are_split_as_text_is(rows, separator):
+    lines = [separator.join(row) for row in rows]
+    data = "".join(f"{line}\n" for line in lines).encode()
+    quoting = splitting.QUOTES_ACROSS_LINES
+    parts = splitting.split(
+        padded(data), 0, len(data), 1, separator=separator, quoting=quoting, width=3, wanted=[0, 2]
+    )
+    expected = []
+    for number, line in enumerate(lines, 1):
+        fields = line.split() if separator == " " else [one.strip(" \t") for one in line.split(separator)]
+        if len(fields) >= 3 and any(fields) and not any(fields[3:]):
+            expected.append((number, fields[0], fields[2], line))
+    fits = parts.widths == 3
+    columns = (parts.column(slot).take(fits).texts() for slot in (0, 1, -1))
+    assert list(zip(parts.lines[fits].tolist(), *columns, strict=True)) == expected
 
 
 KEYS = st.sampled_from(["src", "ip", "x", "source", "é"])

@@ -1,4 +1,4 @@
-"""`Guard`: watches what comes out of a log for signs that it is being misread."""
+"""`MisreadDetector`: checks what comes out of a log for signs that it is being misread."""
 
 import re
 from collections import Counter
@@ -24,8 +24,11 @@ def _has_time_in_1970(times: Ints) -> bool:
     return bool(len(times) and times.min() < 365 * DAY and ((times >= -DAY) & (times < 365 * DAY)).any())
 
 
-class Guard:
-    """Collects the signs for one file or stream. None of them stops the reading, since it may be right."""
+class MisreadDetector:
+    """Collects the signs for one file or stream. None of them stops the reading, since it may be right.
+
+    With `hides_names`, no warning quotes a name. With `has_time_format`, times in 1970 are taken as meant.
+    """
 
     def __init__(self, *, hides_names: bool, has_time_format: bool) -> None:
         self._has_time_format = has_time_format
@@ -35,7 +38,7 @@ class Guard:
         self._has_events = False
         self._found: dict[str, str] = {}
 
-    def watch(self, rows: RowBatch, times: Ints | None) -> None:
+    def add(self, rows: RowBatch, times: Ints | None) -> None:
         """Takes a batch of rows, and the times of their events unless those do not matter."""
         self._ignored += rows.ignored
         self._has_events |= len(rows) > 0 if times is None else len(times) > 0
@@ -59,6 +62,7 @@ class Guard:
                 )
 
     def warnings(self, *, is_finished: bool) -> list[str]:
+        """A line for each sign so far. `is_finished` says that no more rows will come."""
         lines = list(self._found.values())
         if not self._has_events and self._ignored.total() >= (1 if is_finished else _ROWS_WITHOUT_EVENTS):
             reason = self._ignored.most_common(1)[0][0]
