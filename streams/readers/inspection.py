@@ -51,12 +51,12 @@ def _findings(log: EventLog, count: int) -> Iterator[str]:
 def _description_of(layout: RowLayout) -> Iterator[str]:
     """Writes out the roles that were found by the fields' usual names, or by their places."""
     yield 'title = "my log"'
-    if layout.fields["src"].startswith("column "):
-        width = max(int(name.split()[1]) for name in layout.fields.values() if name.startswith("column "))
+    fields = layout.all_fields
+    if fields["src"].startswith("column "):
+        width = max(int(name.split()[1]) for name in fields.values() if name.startswith("column "))
         yield from ("", "[[lines]]", f"separator = {_toml(layout.separator)}")
         yield f"columns = {_toml([f'column {place + 1}' for place in range(width)])}"
     yield from ("", "[fields]")
-    fields = layout.fields | layout.from_wrappers
     for role, name in fields.items():
         if role == role_of(role):
             choices = [other for key, other in fields.items() if key.startswith(f"{role} ")]

@@ -49,7 +49,7 @@ class RowLayout:
     """The structure of one input's rows. `title` is shown to the user.
 
     `fields` maps roles to fields. Where several fields may give a role, it also has keys such as `src 1` and
-    `src 2`, and the first of those with a value counts. A field whose name starts with @ may be a wrapper's.
+    `src 2`, and the first of those with a value counts.
     """
 
     title: str
@@ -62,6 +62,16 @@ class RowLayout:
     is_mail: bool = False
     konect: str = ""  # KONECT's kind of graph: sym, asym or bip
     separator: str = ""  # between fields, if they are in a delimited table
+
+    @property
+    def all_fields(self) -> dict[str, str]:
+        """`fields` together with `from_wrappers`."""
+        return self.from_wrappers | self.fields
+
+    @property
+    def own_ends(self) -> dict[str, str]:
+        """The fields of src and dst by role, without one that a wrapper gives."""
+        return {role: self.fields[role] for role in ("src", "dst") if role in self.fields}
 
     @property
     def has_flows(self) -> bool:

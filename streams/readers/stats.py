@@ -24,7 +24,7 @@ def empty_roles(rows: RowBatch, roles: frozenset[str] = _OPTIONAL) -> frozenset[
 
 def describe_layout(layout: RowLayout, absent: frozenset[str] = frozenset()) -> str:
     """Names a format and its fields, as in `CSV (time: Date, src, dst)`, without the `absent` roles."""
-    fields = layout.from_wrappers | layout.fields
+    fields = layout.all_fields
     for role, companion in COMPANION_ROLES:
         if role in fields and companion in fields:
             fields[role] += "+" + fields.pop(companion)

@@ -142,6 +142,19 @@ def test_whole_columns_give_what_single_values_do(times, frame):
 
 
 @pytest.mark.parametrize("frame", FRAMES)
+@pytest.mark.parametrize("count", [0, 40_000])
+def test_times_as_text_are_read_in_a_column_of_any_length(count, frame):
+    seconds = 1_700_000_000 + 1001 * np.arange(count)
+    texts = np.strings.add(np.datetime_as_string((seconds + 7200).astype("datetime64[s]")), "+02:00")
+    assert (EdgeBatch(time=FRAMES[frame](texts), src="a", dst="b").time == seconds * 10**6).all()
+
+
+def test_bytes_are_not_a_column_of_names():
+    with pytest.raises(InputError, match="src must be non-empty text or an integer, not b'ab'"):
+        EdgeBatch(time=[0, 1], src=b"ab", dst="c")
+
+
+@pytest.mark.parametrize("frame", FRAMES)
 @pytest.mark.parametrize(
     ("field", "good", "bad", "message"),
     [

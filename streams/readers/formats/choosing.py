@@ -187,7 +187,7 @@ class Chooser:
                     _not_read, also_fitting(layout.description, choice.names, self._options)
                 )
             return choice
-        wanted = " and ".join(repr(layout.fields.get(role, role)) for role in ("src", "dst"))
+        wanted = " and ".join(repr(layout.all_fields.get(role, role)) for role in ("src", "dst"))
         self._errors.insert(0, UnknownLayoutError(f"it does not have the fields {wanted}", choice.names))
         return None
 

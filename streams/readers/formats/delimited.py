@@ -212,8 +212,11 @@ def _ends_in_total(rows: RowBatch) -> bool:
 
 
 def _repeated_headers(rows: RowBatch) -> Ints:
-    """Finds the rows whose dst equals its column's name. A one-letter name is exempt: it may be a vertex."""
-    name, cells = rows.layout.fields["dst"].encode(), rows.cells["dst"]
+    """Finds the rows whose last end equals its column's name. A name of one letter may be a vertex."""
+    if not (ends := rows.layout.own_ends):
+        return np.empty(0, np.int64)
+    role, field = ends.popitem()
+    name, cells = field.encode(), rows.cells[role]
     found = np.flatnonzero((cells.lengths() == len(name)) & (len(name) > 1))
     for shift, byte in enumerate(name):
         found = found[cells.data[cells.starts[found] + shift] == byte]

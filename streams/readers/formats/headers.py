@@ -315,7 +315,7 @@ def _is_title(lines: Sequence[str], options: ReadOptions) -> bool:
         if not count:
             with suppress(UnknownLayoutError):
                 header = named_header(below, options, needs_time=False)
-                return len(header.layout.fields["dst"]) > 1  # u,v may well be an edge
+                return len(header.layout.all_fields["dst"]) > 1  # u,v may well be an edge
     return False
 
 

@@ -71,12 +71,8 @@ class JsonLinesParser:
         # A field with two roles must suit the stricter.
         by_strictness = sorted(layout.fields.items(), key=lambda pair: role_of(pair[0]) in STRICT_ROLES)
         self._roles = {path: role_of(key) for key, path in by_strictness}
-        self._marks = {
-            role: [
-                keys for key, path in layout.fields.items() if role_of(key) == role for keys in nestings(path)
-            ]
-            for role in ("src", "dst", "kind")
-        }
+        self._end_paths = [_key_paths_of(role, layout) for role in layout.own_ends]
+        self._kind_paths = _key_paths_of("kind", layout)
         self._nestings = [nestings(path) for path in self._roles]
         self._wanted = WantedPaths.of(
             list(self._roles),
@@ -85,9 +81,9 @@ class JsonLinesParser:
         )
 
     def is_event(self, json_object: dict[str, Any]) -> bool:
-        """Whether an object is one of the log's rows, and so no wrapper: it has both ends, or a kind."""
-        src, dst, kind = (_has_value(json_object, key_paths) for key_paths in self._marks.values())
-        return (src and dst) or kind
+        """Whether an object is one of the log's rows, and so no wrapper: it has its ends, or a kind."""
+        ends = [_has_value(json_object, key_paths) for key_paths in self._end_paths]
+        return (any(ends) and all(ends)) or _has_value(json_object, self._kind_paths)
 
     def parse(self, block: bytes, first_line: int) -> RowBatch:
         data = padded(block)
@@ -131,6 +127,11 @@ class JsonLinesParser:
         found.ends[:-1, read] = ends.reshape(-1, len(self._roles)).T
         found.is_simple[read] = True
         return values
+
+
+def _key_paths_of(role: str, layout: RowLayout) -> list[list[str]]:
+    """Every sequence of keys at which an object may have this role."""
+    return [keys for key, path in layout.fields.items() if role_of(key) == role for keys in nestings(path)]
 
 
 def _has_value(json_object: dict[str, Any], key_paths: list[list[str]]) -> bool:

@@ -93,7 +93,7 @@ def recognise(
 
 def is_evident(layout: RowLayout, names: Sequence[str]) -> bool:
     """Whether rows with these fields bear out a layout, which `--format` or `--columns` may have forced."""
-    has_ends = all(layout.fields.get(role) in names for role in ("src", "dst"))
+    has_ends = bool(layout.own_ends) and all(name in names for name in layout.own_ends.values())
     return has_ends or (
         layout.description is not NO_DESCRIPTION and _fits(layout.description, FieldFinder(names))
     )

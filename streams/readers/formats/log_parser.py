@@ -275,11 +275,12 @@ class LogParser:
         ignored: Counter[str] = Counter()
         # Any program may write key=value, while a description's patterns fit only its own lines.
         may_be_foreign = choice.syntax != PATTERNS
+        first_end = next(iter(self.layout.own_ends.values()), "")
         for at, line in enumerate(lines):
             if (fields := self._syntax(line.text)) is None and line.outer:
                 lines[at], fields = fields_in(line, self._syntax)
             if fields is not None and not (
-                may_be_foreign and self._is_foreign(line) and self.layout.fields["src"] not in fields
+                may_be_foreign and self._is_foreign(line) and first_end not in fields
             ):
                 found.append(fields)
                 positions.append(at)

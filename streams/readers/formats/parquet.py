@@ -37,9 +37,8 @@ def parquet_rows(path: Path, options: ReadOptions, *, needs_time: bool) -> Itera
         for first in range(0, count, 8 * _ROWS_AT_ONCE):
             for frame in table.slice(first, 8 * _ROWS_AT_ONCE).collect().iter_slices(_ROWS_AT_ONCE):
                 cells = _cells(frame)
-                whole = Cells(
-                    cells["src"].data, cells[frame.columns[0]].starts, cells[frame.columns[-1]].ends
-                )
+                left, right = cells[frame.columns[0]], cells[frame.columns[-1]]
+                whole = Cells(left.data, left.starts, right.ends)
                 rows = RowBatch(layout, cells, first + 1 + np.arange(frame.height), whole)
                 is_filled = whole.lengths() >= frame.width  # an empty row has only its commas
                 yield rows if is_filled.all() else rows.take(is_filled)

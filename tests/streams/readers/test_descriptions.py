@@ -10,6 +10,7 @@ from monitor import InputError
 from streams.cli.inspect import inspect
 from streams.readers.descriptions.catalog import builtin_descriptions
 from streams.readers.descriptions.schema import check_description
+from streams.readers.inspection import inspect_file
 from streams.readers.options import ReadOptions
 from tests.streams.readers.helpers import LOGS, from_topic, opened, told
 from tests.support.shared import ROOT
@@ -47,6 +48,29 @@ def test_the_manuals_example_works_in_a_file_and_on_a_topic(save):
     assert told(*opened(save(lines), format=form, year=2024, strict=True)) == expected
     batches, rejections = from_topic(lines.splitlines(), format=form)
     assert (told(*batches), rejections) == (expected, [])
+
+
+@pytest.mark.parametrize("ends", [("client", "@host"), ("@host", "client")])
+@pytest.mark.parametrize(
+    "texts",
+    [
+        ["client=10.0.0.1 user=ann"],
+        ['{"client": "10.0.0.1", "message": "hello"}'],
+        ["client,user", "10.0.0.1,ann"],
+    ],
+    ids=["pairs", "json", "table"],
+)
+def test_either_end_may_be_the_host_in_a_wrapper(texts, ends, save):
+    lines = [f"2024-03-14T08:00:01Z jump vault[7]: {text}" for text in texts]
+    lines.append("2024-03-14T08:00:02Z jump cron[1]: job=backup state=done")
+    path, (src, dst) = save("\n".join(lines)), ends
+    expected = [f"00:01 {src} {dst}".replace("client", "10.0.0.1").replace("@host", "jump")]
+    columns = (f"src={src}", f"dst={dst}")
+    form = save("\n".join(inspect_file(str(path), ReadOptions(columns=columns), 1)), "my.toml")
+    for options in ({"columns": columns}, {"format": str(form)}):
+        assert told(*opened(path, strict=True, **options)) == expected
+        batches, rejections = from_topic(lines, **options)
+        assert (told(*batches), rejections) == (expected, [])
 
 
 def test_a_users_pattern_cannot_stall_a_reader(save):
