@@ -1,7 +1,7 @@
 """Applies a description to rows: it chooses among each role's fields, runs the rules, and joins rows."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -23,6 +23,7 @@ from streams.readers.values.numbers import without_zero_fraction
 from streams.readers.values.ports import is_from_server
 
 _PASSED_ROLES = ("op", "graph", *FIELDS, "protocol", "port")  # a transform need not repeat these
+_DICTS_AT_ONCE = 1024  # so that they stay in the CPU cache
 _TIME_ZERO = re.compile(rb"[0.]+$|0000-00-00|1970.01.01|1969.12.31")
 _SWAPPED = (("src", "dst"), ("port", "src_port"), ("bytes_out", "bytes_in"))
 
@@ -229,14 +230,16 @@ def _in_both_directions(rows: RowBatch) -> RowBatch:
     return rows
 
 
-def _as_dicts(rows: RowBatch) -> list[dict[str, str]]:
+def _as_dicts(rows: RowBatch) -> Iterator[dict[str, str]]:
     """Each row's values by role. Empty ones are left out, except in the roles that transforms ask about."""
-    dicts: list[dict[str, str]] = [{} for _ in range(len(rows))]
-    for role, cells in rows.cells.items():
-        filled = np.flatnonzero(cells.lengths() >= (role not in ("src", "weight", "port")))
-        for row, text in zip(filled.tolist(), cells.take(filled).texts(), strict=True):
-            dicts[row][role] = text
-    return dicts
+    for start in range(0, len(rows), _DICTS_AT_ONCE):
+        some = rows.take(slice(start, start + _DICTS_AT_ONCE))
+        dicts: list[dict[str, str]] = [{} for _ in range(len(some))]
+        for role, cells in some.cells.items():
+            filled = np.flatnonzero(cells.lengths() >= (role not in ("src", "weight", "port")))
+            for row, text in zip(filled.tolist(), cells.take(filled).texts(), strict=True):
+                dicts[row][role] = text
+        yield from dicts
 
 
 def _transformed(rows: RowBatch, transform: RowTransform, *, merges_replies: bool) -> RowBatch:

@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import msgspec
@@ -78,13 +78,6 @@ _PREFIXES = [
         ("grep", rb"%b:(?:\d{1,9}:)?(?!//)" % _FILE),
     )
 ]
-# Most lines have no further prefix, which one search shows sooner than many.
-_ANY_PREFIX = re.compile(b"|".join(re.sub(rb"\?P<\w+>", b"?:", pattern.pattern) for _, pattern in _PREFIXES))
-# A line with one ordinary syslog header, and nothing else to take off. No prefix looks like a queue id, so
-# mail logs are spared the search for one.
-_PLAIN_SYSLOG = re.compile(
-    rb"(?>%b)(?=[0-9A-Z]\w*+: [a-z]|(?![{\[\xef]|%b))(.+)" % (_PREFIXES[0][1].pattern, _ANY_PREFIX.pattern)
-)
 # `aws logs tail` and stern put a stream's name, or a pod's and a container's, before a line.
 _STREAM_NAMES = re.compile(
     rb"(?:[\w./@$\[\]-]{1,300}+ ){1,2}(?=(?:%b|%b%b?) \S{1,255} [\w./-]{1,80}\[\d+\]: )"
@@ -134,7 +127,7 @@ def unwrap(
     while len(line.wrappers) < depth:
         inner = _from_json(line, is_event) if line.text.startswith((b"{", b"[")) else None
         if inner is None:
-            if line.wrappers and not line.may_start_with_host and not _ANY_PREFIX.match(line.text):
+            if line.wrappers and not line.may_start_with_host and not _any_prefix().match(line.text):
                 break
             inner = _from_prefix(line)
         if len(inner) == 1:
@@ -154,9 +147,10 @@ def unwrap_block(
     """Returns the lines inside a block's wrappers, and the number of the line that each came from."""
     lines, numbers = [], []
     is_plain, has_repeats = depth > 0 and b"#011" not in block, _REPEATS in block
+    plain_syslog = _plain_syslog()
     for number, text in enumerate(block.split(b"\n")[:-1], first_line):
         text = text.strip() if is_event else text
-        if (found := is_plain and _PLAIN_SYSLOG.match(text)) and not (has_repeats and _REPEATS in text):
+        if (found := is_plain and plain_syslog.match(text)) and not (has_repeats and _REPEATS in text):
             time, host, program, pid, inner = found.groups(b"")
             lines.append(Line(inner, time, host, program, pid, b"", ("syslog",)))
             numbers.append(number)
@@ -189,6 +183,22 @@ def _year_and_month(time: bytes) -> tuple[int, int] | None:
         return moment.year, moment.month
     date = parse_date(text)
     return (date.year, date.month) if date and date.year else None
+
+
+@cache  # these two are slow to compile, and a plain table needs neither
+def _any_prefix() -> re.Pattern[bytes]:
+    """Matches any prefix. Most lines have no further one, which one search shows sooner than many."""
+    return re.compile(b"|".join(re.sub(rb"\?P<\w+>", b"?:", pattern.pattern) for _, pattern in _PREFIXES))
+
+
+@cache
+def _plain_syslog() -> re.Pattern[bytes]:
+    """Matches a line with one ordinary syslog header, and nothing else to take off.
+
+    No prefix looks like a queue id, so mail logs are spared the search for one.
+    """
+    header, prefix = _PREFIXES[0][1].pattern, _any_prefix().pattern
+    return re.compile(rb"(?>%b)(?=[0-9A-Z]\w*+: [a-z]|(?![{\[\xef]|%b))(.+)" % (header, prefix))
 
 
 def _from_prefix(line: Line) -> list[Line]:
