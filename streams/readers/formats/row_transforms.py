@@ -10,6 +10,7 @@ from streams.readers.memory import ParserMemory
 from streams.readers.results import NO_ADDRESSES, NO_RECIPIENT, NO_SENDER, OTHER_LOGS, REPEATED
 from streams.readers.rows import TextEvent
 from streams.readers.values.addresses import mailboxes_in, names_in
+from streams.readers.values.numbers import without_zero_fraction
 
 _LIST_MARK = LIST_MARK.decode(errors="surrogateescape")
 _UNSET = ("", "-", "(empty)", "<>")
@@ -39,6 +40,7 @@ def listed_addresses(row: dict[str, str]) -> list[TextEvent] | str:
 
 
 def _share(total: str, count: int) -> str:
+    total = without_zero_fraction(total)
     return str(-(-int(total) // count)) if total.isdecimal() and len(total) < 20 else total
 
 
@@ -96,7 +98,7 @@ def delivery_fields(
 def sum_of_counts(*counts: str) -> str:
     """Adds up counts that are still text. An empty one is 0."""
     try:
-        return str(sum(int(count or 0) for count in counts))
+        return str(sum(int(without_zero_fraction(count) or 0) for count in counts))
     except ValueError:
         return "+".join(counts)  # refused, with the row's number, when weights are read
 

@@ -3,6 +3,7 @@
 from streams.readers.formats.row_transforms import sum_of_counts
 from streams.readers.memory import ParserMemory
 from streams.readers.rows import TextEvent
+from streams.readers.values.numbers import without_zero_fraction
 from streams.readers.values.ports import is_from_server
 from streams.readers.values.tcp_flags import NO_FLAGS, RST, SYN, parse_tcp_flags
 
@@ -63,7 +64,7 @@ def _is_reply(row: dict[str, str], flow: tuple[str, ...], memory: ParserMemory) 
         return row["client"] != src
     if row.get("direction") in ("to_client", "to_server"):
         return row["direction"] == "to_client"
-    if kind in _FROM_CLIENT or row.get("reply_packets") == "0":
+    if kind in _FROM_CLIENT or _is_zero(row.get("reply_packets", "")):
         return False
     is_reply = is_from_server(row.get("src_port", ""), row.get("port", ""))
     if kind == "netflow" and flow:  # the second of the two is the opposite of the first
@@ -85,6 +86,10 @@ def _failure(row: dict[str, str]) -> str:
     received = parse_tcp_flags("0x" + row.get("reply_flags", ""))
     is_refused = NO_FLAGS not in (sent, received) and sent & SYN and received & (SYN | RST) == RST
     replies = row.get("reply_packets") or row.get("bytes_in", "")
-    if row.get("status") == "drop" or is_refused or replies == "0":
+    if row.get("status") == "drop" or is_refused or _is_zero(replies):
         return "true"
     return "false" if replies else ""
+
+
+def _is_zero(count: str) -> bool:
+    return without_zero_fraction(count) == "0"

@@ -274,3 +274,12 @@ def test_graph_by_a_field(save):
     assert "no row has a value for --graph-by sensor" in opened(save(text), graph_by="sensor").warnings()[0]
     with pytest.raises(InputError, match="--graph-by names 'sensor', but the fields are 'time'"):
         opened(save(FORMS["csv"][1]), graph_by="sensor")
+
+
+@pytest.mark.parametrize("number", [int, float])
+def test_counts_that_pandas_wrote_as_floats_are_read_alike(number, save):
+    counts = {"pkts_toserver": 1, "pkts_toclient": 0, "bytes_toserver": 60, "bytes_toclient": 0}
+    record = {"timestamp": "2024-03-14T08:00:01Z", "flow_id": 1, "event_type": "flow"}
+    record |= {"src_ip": "a", "dest_ip": "b", "flow": {key: number(count) for key, count in counts.items()}}
+    fields = ("src", "dst", "weight", "failed")
+    assert read(save(json.dumps(record)), fields=fields, weight="bytes") == [("a", "b", 60, True)]
