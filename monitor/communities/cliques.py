@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.communities.grouping import group
 from monitor.communities.step_costs import CLIQUE_STEPS, MEMBER_STEPS
 from monitor.graph.csr import Csr
+from monitor.graph.grouping import group
 from monitor.util.arrays import Bools, Ids, Ints, concatenated_ranges, contiguous
 from monitor.util.state import State
 

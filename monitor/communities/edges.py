@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from monitor.communities.grouping import group
 from monitor.graph.csr import Csr
+from monitor.graph.grouping import group
 from monitor.graph.snapshot import Snapshot
 from monitor.util.arrays import Floats, Ids, Ints, sorted_distinct
 from monitor.util.jit import helper

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.communities.cliques import Cliques
-from monitor.communities.grouping import group
 from monitor.communities.step_costs import LINK_STEPS
+from monitor.graph.grouping import group
 from monitor.util.arrays import Ids, Ints
 from monitor.util.bits import widen
 from monitor.util.budget import LENGTH, STEPS_LEFT, Budget, KernelOutput

@@ -5,14 +5,12 @@ neighbours. Each clique is found from its earliest member, the root. Only the li
 scanned more than once, so a vertex of high degree costs no more than its edges.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from monitor.communities.cliques import Cliques
 from monitor.communities.edges import adjacency
-from monitor.communities.grouping import group
 from monitor.communities.search import MEMBER, CliqueWorkspace, extend_clique, set_adjacent, words_for
+from monitor.graph.degeneracy import OrderedGraph, degeneracy
 from monitor.util.arrays import Bools, Ids, Ints
 from monitor.util.bits import widen
 from monitor.util.budget import STEPS_LEFT, Budget, KernelOutput
@@ -22,24 +20,12 @@ _ROW_STEPS = 4  # for reaching a row, which is seldom in the cache
 _STEPS_PER_MATRIX_WORD = 16
 
 
-class _OrderedGraph(NamedTuple):
-    """A graph whose rows hold the later neighbours up to `middles[v]`, and the earlier ones after."""
-
-    starts: Ints
-    middles: Ints
-    neighbours: Ids
-
-
 def list_cliques(edges: Ints, vertex_count: int, min_size: int, budget: Budget) -> Cliques:
     """All maximal cliques with at least `min_size` members. Raises `OutOfStepsError` if over budget."""
     if len(edges) < min_size * (min_size - 1) // 2:
         return Cliques.none()
-    starts, neighbours = adjacency(edges, vertex_count)
-    degrees = (starts[1:] - starts[:-1]).astype(np.int32)
-    graph = _OrderedGraph(starts, np.empty(vertex_count, np.int64), neighbours)
-    order = _degeneracy_order(graph, degrees)
-
-    later = graph.middles - starts[:-1]
+    graph, order, _ = degeneracy(adjacency(edges, vertex_count))
+    degrees, later = graph.starts[1:] - graph.starts[:-1], graph.middles - graph.starts[:-1]
     matrix_words = int((degrees * ((later + 63) >> 6)).max())
     budget.require(matrix_words * _STEPS_PER_MATRIX_WORD)
     work = CliqueWorkspace.sized(vertex_count, int(later.max()), int(degrees.max()), matrix_words)
@@ -50,47 +36,9 @@ def list_cliques(edges: Ints, vertex_count: int, min_size: int, budget: Budget) 
     return Cliques.unpack(budget.collect(search, room=8 * len(edges)))
 
 
-def _degeneracy_order(graph: _OrderedGraph, degrees: Ids) -> Ids:
-    """The vertices in degeneracy order. Also partitions each row of `graph` and sets its `middles`."""
-    vertices = np.arange(len(degrees), dtype=np.int32)
-    bounds, order = group(degrees, vertices, int(degrees.max()) + 1)
-    places = np.empty_like(order)
-    places[order] = vertices
-    _peel(graph, degrees.copy(), bounds, order, places)
-    return order
-
-
-@kernel
-def _peel(graph: _OrderedGraph, degrees: Ids, bounds: Ints, order: Ids, places: Ids) -> None:
-    """Repeatedly removes a vertex of least degree (Batagelj and Zaveršnik 2003).
-
-    Among the remaining vertices, those of degree d start at `order[bounds[d]]`. `places` is the inverse of
-    `order`.
-    """
-    neighbours = graph.neighbours
-    for place in range(len(order)):
-        vertex = order[place]
-        middle = graph.starts[vertex]
-        for entry in range(graph.starts[vertex], graph.starts[vertex + 1]):
-            other = neighbours[entry]
-            if places[other] < place:
-                continue
-            neighbours[entry] = neighbours[middle]
-            neighbours[middle] = other
-            middle += 1
-            if degrees[other] > degrees[vertex]:
-                front = bounds[degrees[other]]
-                displaced = order[front]
-                order[places[other]], places[displaced] = displaced, places[other]
-                order[front], places[other] = other, front
-                bounds[degrees[other]] += 1
-                degrees[other] -= 1
-        graph.middles[vertex] = middle
-
-
 @kernel
 def _search_roots(
-    graph: _OrderedGraph,
+    graph: OrderedGraph,
     order: Ids,
     work: CliqueWorkspace,
     is_covered: Bools,
@@ -121,7 +69,7 @@ def _search_roots(
 
 @helper
 def _fill_matrix(
-    graph: _OrderedGraph, work: CliqueWorkspace, root: int, is_covered: Bools, min_size: int, counters: Ints
+    graph: OrderedGraph, work: CliqueWorkspace, root: int, is_covered: Bools, min_size: int, counters: Ints
 ) -> int:
     """Builds the bit matrix of the root's neighbours. Returns how many rows to search, or 0 to skip it.
 

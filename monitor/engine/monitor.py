@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from numbers import Real
+from operator import itemgetter
 
 import numpy as np
 
@@ -73,10 +74,11 @@ class Monitor:
                 settings = self.settings.for_graph(graph)
                 self._add_graph(graph, Timeline(graph, settings, int(events.time[0]), self._dispatch))
             if graph in self._timelines:
-                found += [(rows[row], record) for row, record in self._timelines[graph].update(events)]
+                own = self._timelines[graph].update(events)
+                found += own if events is batch else [(rows[row], record) for row, record in own]
             else:
                 found += [(row, None) for row in rows]
-        found.sort(key=lambda pair: pair[0])
+        found.sort(key=itemgetter(0))
         return [self._reject_graph(batch, row) if record is None else record for row, record in found]
 
     def flush(self, graph: str | None = None) -> list[Record]:

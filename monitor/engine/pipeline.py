@@ -30,6 +30,7 @@ from monitor.scoring.scorers import Scorers
 from monitor.settings import Settings
 from monitor.settings.allowlist import AllowList
 from monitor.util.arrays import Bytes, Ids
+from monitor.util.concurrency import Jobs, concurrently
 from monitor.util.state import State, restore_strings, strings_state
 
 # Takes a run of a snapshot detector. It returns the run's records, or none if it runs the detector elsewhere.
@@ -81,22 +82,12 @@ class Pipeline:
 
     def apply(self, batch: EdgeBatch) -> RowRecords:
         """Applies events of the open window to the live graph. Returns early alerts and rejections."""
-        ends, done = self.vertices.ends_of(batch), 0
-        events = self._event_columns(batch, ends)
-        self._trigger.set_limits(self._context())
-        records: RowRecords = []
-        for row, exceeded in self._live.apply(events):
-            self._note_applied(batch, ends, events.outcome, slice(done, done := row + 1))
-            time = int(batch.time[row])
-            alerts = self._trigger.check(
-                exceeded, self._context(), time if time >= self._start else self._latest
-            )
-            records += [(row, record) for record in alerts]
-        self._note_applied(batch, ends, events.outcome, slice(done, None))
-        records = [(0, record) for record in self._overview.add(batch, events.outcome)] + records
+        jobs: Jobs = [self._overview.count_pending, lambda: self._apply_and_alert(batch)]
+        outcomes, alerts = concurrently(jobs, size=len(batch))[1]
+        records: RowRecords = [(0, record) for record in self._overview.add(batch, outcomes)] + alerts
         self.events += len(batch)
         self._updates += int(np.count_nonzero(batch.is_update()))
-        records += self._outcomes.count(events.outcome, self._settings, self._span, batch)
+        records += self._outcomes.count(outcomes, self._settings, self._span, batch)
         return sorted(records, key=lambda pair: pair[0])
 
     def close(self, *, in_gap: bool) -> list[Record]:
@@ -212,14 +203,26 @@ class Pipeline:
         self._last_scores = {stat: state["scores"].get(stat) for stat in self._scorers.stats}
         self._last_alert_count = state["firing"]
 
+    def _apply_and_alert(self, batch: EdgeBatch) -> tuple[Bytes, RowRecords]:
+        """Returns each event's outcome, and the early alerts."""
+        ends, done = self.vertices.ends_of(batch), 0
+        events = self._event_columns(batch, ends)
+        self._trigger.set_limits(self._context())
+        records: RowRecords = []
+        for row, exceeded in self._live.apply(events):
+            self._note_applied(batch, ends, events.outcome, slice(done, done := row + 1))
+            time = int(batch.time[row])
+            alerts = self._trigger.check(
+                exceeded, self._context(), time if time >= self._start else self._latest
+            )
+            records += [(row, record) for record in alerts]
+        self._note_applied(batch, ends, events.outcome, slice(done, None))
+        return events.outcome, records
+
     def _report_and_learn(self, in_gap: bool) -> list[Record]:
         context = self._context()
-        overview: list[Record] = []
-        other_work: list[Callable[[], object]] = [lambda: overview.extend(self._overview.close())]
-        remembers_edges = self._edge_memory and self._live.graph.edge_count
-        scores = self._scorers.close(
-            context, other_work + [lambda: context.recent_edges] * bool(remembers_edges)
-        )
+        jobs: Jobs = [self._overview.close, lambda: self._scorers.close(context)]
+        overview, scores = concurrently(jobs, size=len(self._live.active))
         communities = None
         if self._communities:
             graph = self._span.graph
@@ -248,7 +251,7 @@ class Pipeline:
         if self._settings.detectors:
             records += self._run_detectors(context, scores, in_gap)
 
-        if remembers_edges:
+        if self._edge_memory and self._live.graph.edge_count:
             self._edge_memory = context.recent_edges
         elif self._edge_memory:
             self._edge_memory.add_empty_window()

@@ -1,5 +1,7 @@
 """Event time for one graph: which window each event belongs to, and when windows close."""
 
+from itertools import repeat
+
 from monitor.engine.batch_state import batch_state, restore_batch
 from monitor.engine.lateness import LateEvents
 from monitor.engine.outcomes import OutcomeCounter
@@ -313,7 +315,7 @@ class Timeline:
         return self._outcomes.reject("late", message, span, batch, row)
 
     def _emit(self, records: list[Record]) -> None:
-        self._records += [(self._row, record) for record in records]
+        self._records += zip(repeat(self._row), records)
 
     def _take_records(self) -> RowRecords:
         records, self._records, self._row = self._records, [], 0

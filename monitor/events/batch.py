@@ -158,10 +158,13 @@ class EdgeBatch:
             return cls(time=[], src=[], dst=[])
         if len(batches) == 1:
             return batches[0]
-        firsts = list(accumulate((len(batch.names) for batch in batches[:-1]), initial=0))
+        names, firsts = batches[0].names, [0] * len(batches)
+        if any(batch.names is not names for batch in batches):
+            names = StringArray.concatenate([batch.names for batch in batches])
+            firsts = list(accumulate((len(batch.names) for batch in batches[:-1]), initial=0))
         return cls.from_columns(
             time=np.concatenate([batch.time for batch in batches]),
-            names=StringArray.concatenate([batch.names for batch in batches]),
+            names=names,
             src=np.concatenate([batch.src + first for batch, first in zip(batches, firsts, strict=True)]),
             dst=np.concatenate([batch.dst + first for batch, first in zip(batches, firsts, strict=True)]),
             delete=np.concatenate([batch.delete for batch in batches]),

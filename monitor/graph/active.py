@@ -13,7 +13,10 @@ _LOOKAHEAD = 32
 
 
 class ActiveVertices:
-    """Gives each active vertex a *place*: a small number, in order of appearance, which indexes arrays.
+    """Gives each active vertex a *place*: a small number, which indexes arrays.
+
+    Vertices that are added together get their places in order of id, so that a pass over the places also
+    reads the arrays by vertex in order.
 
     With `everyone`, every known vertex counts as active, and its place is its id.
     """
@@ -30,17 +33,16 @@ class ActiveVertices:
 
     def add(self, vertices: Ids, vertex_count: int) -> Ids:
         """Makes vertices active, and returns their places. A negative id stays as it is."""
-        if (known := len(self.place_of)) < vertex_count:
-            self._place_room = with_capacity(self._place_room, vertex_count)
-            self.place_of = self._place_room[:vertex_count]
-            self.place_of[known:] = np.arange(known, vertex_count) if self.has_everyone else IDLE
+        self._extend(vertex_count)
         if self.has_everyone:
-            self.vertices = self.place_of
             return vertices
-        self._vertex_room = with_capacity(self._vertex_room, min(len(self) + vertices.size, vertex_count))
-        places = np.empty_like(vertices)
-        count = _find_places(vertices.ravel(), self.place_of, self._vertex_room, len(self), places.ravel())
-        self.vertices = self._vertex_room[:count]
+        self._vertex_room = with_capacity(self._vertex_room, min(len(self) + vertices.size, vertex_count) + 1)
+        known, places = len(self), np.empty_like(vertices)
+        self.vertices = self._vertex_room[
+            : _list_idle(vertices.ravel(), self.place_of, self._vertex_room, known)
+        ]
+        self.vertices[known:].sort()
+        _find_places(vertices.ravel(), self.place_of, self.vertices, known, places.ravel())
         return places
 
     def clear(self) -> None:
@@ -52,13 +54,24 @@ class ActiveVertices:
         """Starts again with these vertices, in this order."""
         self.clear()
         self.place_of = self.place_of[:0]
-        self.add(vertices, vertex_count)
+        self._extend(vertex_count)
+        if not self.has_everyone:
+            self.vertices = self._vertex_room = vertices
+            self.place_of[vertices] = np.arange(len(vertices))
 
     def by_vertex(self, values: Floats) -> Floats:
         """Values by place as values by vertex, with 0 for the idle ones."""
         result = np.zeros(len(self.place_of))
         result[self.vertices] = values
         return result
+
+    def _extend(self, vertex_count: int) -> None:
+        if (known := len(self.place_of)) < vertex_count:
+            self._place_room = with_capacity(self._place_room, vertex_count)
+            self.place_of = self._place_room[:vertex_count]
+            self.place_of[known:] = np.arange(known, vertex_count) if self.has_everyone else IDLE
+        if self.has_everyone:
+            self.vertices = self.place_of
 
 
 class PlaceTable:
@@ -85,12 +98,22 @@ class PlaceTable:
 
 
 @kernel
-def _find_places(wanted: Ids, place_of: Ids, vertices: Ids, count: int, places: Ids) -> int:
+def _list_idle(wanted: Ids, place_of: Ids, vertices: Ids, count: int) -> int:
+    """Appends each wanted vertex that is idle to the first `count` of `vertices`. Returns the new count."""
     for row in range(len(wanted)):
         prefetch(place_of, wanted[min(row + _LOOKAHEAD, len(wanted) - 1)])
         vertex = wanted[row]
-        if vertex >= 0 and place_of[vertex] == IDLE:
-            place_of[vertex], vertices[count] = count, vertex
-            count += 1
-        places[row] = place_of[vertex] if vertex >= 0 else vertex
+        if vertex >= 0:
+            place = place_of[np.uint32(vertex)]
+            vertices[np.uint64(count)] = vertex
+            place_of[np.uint32(vertex)] = max(place, 0)
+            count += int(place == IDLE)
     return count
+
+
+@kernel
+def _find_places(wanted: Ids, place_of: Ids, vertices: Ids, first_new: int, places: Ids) -> None:
+    for place in range(first_new, len(vertices)):
+        place_of[vertices[place]] = place
+    for row in range(len(wanted)):
+        places[row] = place_of[np.uint32(wanted[row])] if wanted[row] >= 0 else wanted[row]

@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.util.arrays import Bytes, Ids, Ints
-from monitor.util.jit import helper
+from monitor.util.jit import helper, prefetch
 
 # A slot holds `neighbour << 2 | links`, or 0. The links are two bits that say which edges exist:
 # OUT from the table's owner to the neighbour, and IN from the neighbour to the owner.
 OUT, IN, EITHER = 1, 2, 3
 # Columns of `Adjacency.tables`.
-START, SIZE, DEGREE = 0, 1, 2
+START, SIZE, DEGREE, ROLES = 0, 1, 2, 3
+# A vertex's roles are the links that it has had, and this bit if a neighbour of it has had both.
+_BESIDE_RELAY = 4
 # Items of `Adjacency.counts`: arena slots handed out, edges, and the total weight in fixed point.
 SLOTS_USED, EDGES, WEIGHT_HIGH, WEIGHT_LOW = 0, 1, 2, 3
 
@@ -29,7 +31,9 @@ _GOLDEN_RATIO = 0x9E3779B1
 class Adjacency(NamedTuple):
     """The arrays of a changing graph. Every edge appears in the tables of both its ends."""
 
-    tables: Ints  # by vertex: where its table starts, its size (a power of two), its number of neighbours
+    tables: (
+        Ints  # by vertex: its table's start and size (a power of two), its number of neighbours, its roles
+    )
     slots: Ids  # the arena
     payload: Ints  # by slot: the weight and expiry data of the edge from the neighbour to the table's owner
     counts: Ints
@@ -46,7 +50,7 @@ def home_slot(neighbour: int, size: int) -> int:
 def probe(slots: Ids, start: int, size: int, neighbour: int) -> int:
     """The slot that holds `neighbour`, or the empty one where it would go."""
     at = home_slot(neighbour, size)
-    while slots[start + at] and slots[start + at] >> 2 != neighbour:
+    while (slots[np.uint64(start + at)] != 0) & (slots[np.uint64(start + at)] >> 2 != neighbour):
         at = (at + 1) & (size - 1)
     return start + at
 
@@ -58,6 +62,17 @@ def find(graph: Adjacency, vertex: int, neighbour: int) -> int:
 
 
 @helper
+def prefetch_table(graph: Adjacency, vertex: int, neighbour: int) -> int:
+    """Prefetches the start of a vertex's table, and the slot at which `find` begins. Returns that slot."""
+    start, size = graph.tables[vertex, START], graph.tables[vertex, SIZE]
+    for offset in range(0, min(size, 128), 16):
+        prefetch(graph.slots, start + offset)
+    home: int = start + home_slot(neighbour, size)
+    prefetch(graph.slots, home)
+    return home
+
+
+@helper
 def mirrored(links: int) -> int:
     """The same links, as the neighbour sees them."""
     return (links & OUT) << 1 | (links & IN) >> 1
@@ -66,7 +81,7 @@ def mirrored(links: int) -> int:
 @helper
 def _move_slot(graph: Adjacency, source: int, target: int) -> None:
     graph.slots[target] = graph.slots[source]
-    for column in range(graph.payload.shape[1]):
+    for column in range(graph.payload.shape[1] if graph.slots[source] & IN else 0):
         graph.payload[target, column] = graph.payload[source, column]
 
 
@@ -106,6 +121,26 @@ def link(graph: Adjacency, vertex: int, slot: int, neighbour: int, links: int) -
     if not graph.slots[slot]:
         graph.tables[vertex, DEGREE] += 1
     graph.slots[slot] |= neighbour << 2 | links
+    becomes_relay = links ^ (graph.tables[vertex, ROLES] & EITHER) == EITHER
+    graph.tables[vertex, ROLES] |= links | _BESIDE_RELAY * _is_relay(graph, neighbour)
+    if becomes_relay:
+        start = graph.tables[vertex, START]
+        for at in range(start, start + graph.tables[vertex, SIZE]):
+            if graph.slots[at]:
+                graph.tables[graph.slots[at] >> 2, ROLES] |= _BESIDE_RELAY
+
+
+@helper
+def _is_relay(graph: Adjacency, vertex: int) -> bool:
+    """Whether it has both sent and received."""
+    return bool(graph.tables[vertex, ROLES] & EITHER == EITHER)
+
+
+@helper
+def _may_share_neighbours(graph: Adjacency, u: int, v: int) -> bool:
+    """Every triangle has a relay, so most edges between clients and servers need no search."""
+    both_beside_one = graph.tables[u, ROLES] & graph.tables[v, ROLES] & _BESIDE_RELAY != 0
+    return bool(both_beside_one | _is_relay(graph, u) | _is_relay(graph, v))
 
 
 @helper
@@ -130,11 +165,13 @@ def unlink(graph: Adjacency, vertex: int, slot: int, links: int) -> None:
 
 @helper
 def common_neighbours(graph: Adjacency, u: int, v: int, found: Ints) -> int:
-    """Finds the common neighbours of `u` and `v`, ignoring direction, and returns their number.
+    """Finds the common neighbours of two linked vertices, ignoring direction, and returns their number.
 
     Each gets a row of `found`: its slot in the table of `u`, then its slot in that of `v`. The cost is
     proportional to the smaller table.
     """
+    if not _may_share_neighbours(graph, u, v):
+        return 0
     side = 0 if graph.tables[u, SIZE] <= graph.tables[v, SIZE] else 1
     smaller, larger = (u, v) if side == 0 else (v, u)
     start, size = graph.tables[larger, START], graph.tables[larger, SIZE]
@@ -145,15 +182,16 @@ def common_neighbours(graph: Adjacency, u: int, v: int, found: Ints) -> int:
     skips_filter = size > min(_FILTER_RATIO * graph.tables[smaller, SIZE], FILTER_SIZE // 4)
     for at in range(np.uint64(start), np.uint64(start if skips_filter else start + size)):
         graph.filter_marks[np.uint32(graph.slots[at] >> 2 & FILTER_SIZE - 1)] = mark
-    count = 0
+    candidates = 0
     for slot in range(np.uint64(first), np.uint64(first + graph.tables[smaller, SIZE])):
         entry = graph.slots[slot]
-        if (entry != 0) & (
-            skips_filter | (graph.filter_marks[np.uint32(entry >> 2 & FILTER_SIZE - 1)] == mark)
-        ):
-            other = probe(graph.slots, start, size, entry >> 2)
-            if graph.slots[other]:
-                found[count, side] = slot
-                found[count, 1 - side] = other
-                count += 1
+        is_marked = graph.filter_marks[np.uint32(entry >> 2 & FILTER_SIZE - 1)] == mark
+        found[np.uint64(candidates), 0] = slot
+        candidates += int((entry != 0) & (skips_filter | is_marked))
+    count = 0
+    for row in range(candidates):
+        own = found[row, 0]
+        other = probe(graph.slots, start, size, graph.slots[np.uint64(own)] >> 2)
+        found[np.uint64(count), side], found[np.uint64(count), 1 - side] = own, other
+        count += int(graph.slots[np.uint64(other)] != 0)
     return count

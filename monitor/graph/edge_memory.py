@@ -1,13 +1,11 @@
 """Every recent edge of a graph, with when it was first and last seen and its usual weight."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.graph.edge_list import EdgeList, edge_ends, edge_keys
 from monitor.graph.edge_table import (
@@ -15,6 +13,9 @@ from monitor.graph.edge_table import (
     UNKNOWN,
     EdgeTable,
     empty_table,
+    keys_by_idle,
+    keys_ending_at,
+    keys_idle_for,
     merged,
     recall,
     share_of,
@@ -39,14 +40,6 @@ class PastEdges(NamedTuple):
     idle: Ints
 
 
-class _LastSeen(NamedTuple):
-    """The part of an `EdgeTable` that says when each edge last appeared."""
-
-    keys: Ints
-    idle: NDArray[np.uint16]
-    seen: int
-
-
 @dataclass(eq=False)
 class EdgeMemory:
     """The edges of the last `horizon` windows. It tells which edges are new, and who a vertex's peers are.
@@ -60,8 +53,8 @@ class EdgeMemory:
     recent: EdgeTable = field(default_factory=lambda: empty_table(0, 0))
     windows_seen: int = 0
     started_late: bool = False  # whether the graph had windows before the memory was turned on
-    # By span: a range of windows, and the settled edges that last appeared in it.
-    _soon_idle: dict[int, tuple[range, _LastSeen]] = field(default_factory=dict)
+    # By span and window: the settled edges that last appeared in that window.
+    _soon_idle: dict[int, dict[int, Ints]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.horizon = min(max(self.horizon, 1), MAX_AGE)
@@ -71,15 +64,20 @@ class EdgeMemory:
         """Whether it covers as much of the past as the scorers do, so that an edge that it lacks is new."""
         return self.is_complete_after(self.windows_seen)
 
+    @property
+    def _has_settled_edges(self) -> bool:
+        return len(self.settled[0].keys) > 0
+
     def is_complete_after(self, windows: int) -> bool:
         return not self.started_late or windows >= self.horizon
 
     def recall(self, keys: Ints) -> EdgeTable:
         """What is remembered of some sorted edges. One that is not has `age` 0 and `idle` UNKNOWN."""
         found = unknown_edges(keys, self.windows_seen)
-        for part, own in zip(self.settled, self._split(found), strict=True):
-            recall(part, own, self.horizon)
         recall(self.recent, found, self.horizon)
+        if self._has_settled_edges:
+            parts = zip(self.settled, self._split(found), strict=True)
+            concurrently([partial(recall, part, own, self.horizon) for part, own in parts], size=len(keys))
         return found
 
     def with_window(self, edges: EdgeList, before: EdgeTable) -> "EdgeMemory":
@@ -96,7 +94,7 @@ class EdgeMemory:
 
     def settle_if_due(self) -> None:
         is_due = self.recent.seen - self.settled[0].seen >= _SETTLING_WINDOWS
-        if is_due and (len(self.settled[0].keys) or len(self.recent.keys) >= _SMALL_TABLE):
+        if is_due and (self._has_settled_edges or len(self.recent.keys) >= _SMALL_TABLE):
             self._settle()
 
     def out_edges(self, vertices: Ids) -> PastEdges:
@@ -111,8 +109,7 @@ class EdgeMemory:
         """The remembered edges that end at the vertices. This reads all edges."""
         is_wanted = np.zeros(vertices.max() + 2, np.bool_)
         is_wanted[vertices] = True
-        all_keys = (table.keys for table in (*self.settled, self.recent))
-        return self._past_edges([keys[is_wanted.take(keys & 0xFFFFFFFF, mode="clip")] for keys in all_keys])
+        return self._past_edges([keys_ending_at(table, is_wanted) for table in (*self.settled, self.recent)])
 
     def usual_weights(self, src: Ids, dst: Ids) -> Floats:
         """The usual weight of each given edge, or 0 if it is not remembered."""
@@ -121,23 +118,13 @@ class EdgeMemory:
 
     def last_seen_in(self, first: int, last: int) -> Ints:
         """The keys of the edges that last appeared in one of these windows. The first ever is number 1."""
-        keys, settled_at = self.recent.keys[:0], self.settled[0].seen
-        if last > settled_at:
-            keys = _last_seen_in([self.recent], first, last).keys
-        if first > settled_at or not len(self.settled[0].keys):
-            return keys
-        if last - first < _SETTLING_WINDOWS:
-            # Later calls will ask for the following windows, and need not read all the settled edges again.
-            span, covered = self.windows_seen - last, range(first, last + _SETTLING_WINDOWS + 1)
-            if span not in self._soon_idle or not all(
-                each in self._soon_idle[span][0] for each in (first, last)
-            ):
-                self._soon_idle[span] = covered, _last_seen_in(self.settled, first, covered[-1])
-            settled = _last_seen_in([self._soon_idle[span][1]], first, last).keys
-        else:
-            settled = _last_seen_in(self.settled, first, last).keys
-        recall(self.recent, since := unknown_edges(settled, self.recent.seen), self.horizon)
-        return np.concatenate([keys, settled[since.idle == UNKNOWN]])
+        recent, settled_at = self.recent, self.settled[0].seen
+        found = [keys_idle_for(recent, recent.seen - last, recent.seen - first)] if last > settled_at else []
+        if first <= settled_at and self._has_settled_edges:
+            for keys in self._settled_last_seen_in(first, min(last, settled_at), self.windows_seen - last):
+                recall(recent, since := unknown_edges(keys, recent.seen), self.horizon)
+                found.append(keys.compress(since.idle == UNKNOWN))
+        return found[0] if len(found) == 1 else np.concatenate([recent.keys[:0], *found])
 
     def mark_in_use(self, in_use: Bools) -> None:
         for table in (*self.settled, self.recent):
@@ -146,9 +133,11 @@ class EdgeMemory:
 
     def renumber(self, new_id: Ids) -> None:
         self.recent = merged(self.recent, empty_table(0, self.windows_seen), self.horizon)
-        self._settle()
+        if self._has_settled_edges:
+            self._settle()
         for number, part in enumerate(self.settled):
-            self.settled[number] = part._replace(keys=new_id[part.keys.view(np.int32)].view(np.int64))
+            self.settled[number] = _renumbered(part, new_id)
+        self.recent = _renumbered(self.recent, new_id)
 
     def state(self) -> State:
         tables = {"settled": [part._asdict() for part in self.settled], "recent": self.recent._asdict()}
@@ -161,6 +150,16 @@ class EdgeMemory:
             self.windows_seen = state["seen"]
             self.settled = [EdgeTable(**part) for part in state["settled"]]
             self.recent = EdgeTable(**state["recent"])
+
+    def _settled_last_seen_in(self, first: int, last: int, span: int) -> list[Ints]:
+        """By window, the sorted keys of the settled edges that last appeared in it."""
+        seen, known = self.settled[0].seen, self._soon_idle.get(span, {})
+        if first not in known or last not in known:
+            # The same span will ask for the following windows, and need not read all the edges again.
+            newest = min(last + _SETTLING_WINDOWS, seen)
+            by_idle = keys_by_idle(self.settled, seen - newest, seen - first)
+            known = self._soon_idle[span] = dict(zip(range(newest, first - 1, -1), by_idle, strict=True))
+        return [known[window] for window in range(first, last + 1)]
 
     def _split(self, table: EdgeTable) -> list[EdgeTable]:
         """The table's edges, by the settled part in whose range of keys they lie."""
@@ -175,7 +174,7 @@ class EdgeMemory:
 
         self._soon_idle, seen = {}, self.recent.seen
         jobs = [partial(merge, *each) for each in enumerate(self._split(self.recent))]
-        concurrently(jobs, vertices=len(self.recent.keys))
+        concurrently(jobs, size=len(self.recent.keys))
         parts = [piece for part in self.settled for piece in _in_pieces(part)]
         self.settled, self.recent = parts or [empty_table(0, seen)], empty_table(0, seen)
 
@@ -186,20 +185,11 @@ class EdgeMemory:
         return PastEdges(*edge_ends(edges.keys), edges.usual.astype(np.float64), age, idle)
 
 
+def _renumbered(table: EdgeTable, new_id: Ids) -> EdgeTable:
+    return table._replace(keys=new_id[table.keys.view(np.int32)].view(np.int64))
+
+
 def _in_pieces(part: EdgeTable) -> list[EdgeTable]:
     """Cuts a part that has grown too large, and drops an empty one."""
     cuts = np.linspace(0, len(part.keys), -(-len(part.keys) // _PART) + 1).astype(np.int64).tolist()
     return [part.take(slice(*rows)) for rows in pairwise(cuts)]
-
-
-def _last_seen_in(tables: Sequence[EdgeTable | _LastSeen], first: int, last: int) -> _LastSeen:
-    """The edges that last appeared in these windows. The tables must have seen equally many."""
-    least, most = tables[0].seen - last, tables[0].seen - first
-    keys, idle = [], []
-    for table in tables:
-        rows = (
-            table.idle == least if least == most else (table.idle >= least) & (table.idle <= most)
-        ).nonzero()[0]
-        keys.append(table.keys.take(rows))
-        idle.append(table.idle.take(rows))
-    return _LastSeen(np.concatenate(keys), np.concatenate(idle), tables[0].seen)

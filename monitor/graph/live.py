@@ -57,7 +57,11 @@ class LiveGraph:
     def present(self) -> Ints:
         """The places of the vertices that have an edge in either direction, in order of vertex id."""
         places = self.adjacency.tables[: len(self.active), DEGREE].nonzero()[0]
-        return places if self.active.has_everyone else places[self.active.vertices[places].argsort()]
+        return (
+            places
+            if self.active.has_everyone
+            else places[self.active.vertices[places].argsort(kind="stable")]
+        )
 
     def add_vertices(self, vertices: Ids, vertex_count: int) -> Ids:
         """Makes room for some of the `vertex_count` known vertices, and returns their places."""
@@ -94,14 +98,14 @@ class LiveGraph:
         if members[0] == IDLE:
             return np.array([vertex], np.int32)
         for _ in range(k):
-            starts, sizes, _ = self.adjacency.tables[members].T
+            starts, sizes, *_ = self.adjacency.tables[members].T
             entries = self.adjacency.slots[concatenated_ranges(starts, sizes)]
             members = sorted_distinct(np.concatenate([members, entries[entries & reach != 0] >> 2]))
         return np.sort(self.active.vertices[members])
 
     def in_edges(self, vertices: Ids) -> tuple[Ids, Ids, Floats]:
         """The source, target and weight of each edge that ends at one of the vertices, which are active."""
-        starts, sizes, _ = self.adjacency.tables[self.active.place_of[vertices]].T
+        starts, sizes, *_ = self.adjacency.tables[self.active.place_of[vertices]].T
         slots = concatenated_ranges(starts, sizes)
         is_edge = self.adjacency.slots[slots] & IN != 0
         slots = slots[is_edge]
@@ -156,7 +160,7 @@ class LiveGraph:
     def _empty(self, vertices: int, slots: int) -> Adjacency:
         slots = max(slots, _SMALLEST_ARENA)
         return Adjacency(
-            tables=np.zeros((vertices, 3), np.int64),
+            tables=np.zeros((vertices, 4), np.int64),
             slots=np.zeros(slots, np.int32),
             payload=np.zeros((slots, self._payload_columns), np.int64),
             counts=np.zeros(4, np.int64),
@@ -205,6 +209,7 @@ def _list_edges(
     """
     total = 0
     for at in range(len(places)):
+        prefetch(graph.slots, graph.tables[places[min(at + _LOOKAHEAD, len(places) - 1)], START])
         start, degree = graph.tables[places[at], START], 0
         for slot in range(np.uint64(start), np.uint64(start + graph.tables[places[at], SIZE])):
             degree += int(graph.slots[slot] & reach != 0)
@@ -212,13 +217,18 @@ def _list_edges(
         total += degree
     reached_by = mirrored(reach)
     for at in range(len(places)):
+        ahead = graph.tables[places[min(at + _LOOKAHEAD, len(places) - 1)], START]
+        prefetch(graph.slots, ahead)
+        prefetch(graph.payload, ahead)
+        prefetch(graph.payload, ahead + SMALLEST_TABLE - 1)
         start = graph.tables[places[at], START]
         for slot in range(np.uint64(start), np.uint64(start + graph.tables[places[at], SIZE])):
             if graph.slots[slot] & reached_by:
-                other = graph.slots[slot] >> 2
-                targets[cursors[other]] = labels[at]
+                other = np.uint32(graph.slots[slot] >> 2)
+                edge = np.uint64(cursors[other])
+                targets[edge] = labels[at]
                 for column in range(payload.shape[1]):
-                    payload[cursors[other], column] = graph.payload[slot, column]
+                    payload[edge, column] = graph.payload[slot, column]
                 cursors[other] += 1
     return total
 

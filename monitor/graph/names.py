@@ -17,7 +17,7 @@ _MULTIPLIER = 0x2545F4914F6CDD1D
 _HASH_MASK = (1 << 62) - 1
 _ID_BITS = 31
 _ID_MASK = (1 << _ID_BITS) - 1
-_LOOKAHEAD = 8
+_LOOKAHEAD = 16
 _NAMES_PER_CODE = 32  # with more names than this for each code, setting up the cache does not pay
 # Names come from untrusted input, so a secret seed guards against crafted collisions. Ids do not depend on
 # the hash, so results stay deterministic.

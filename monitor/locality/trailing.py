@@ -21,6 +21,7 @@ from monitor.graph.adjacency import (
     common_neighbours,
     find,
     link,
+    prefetch_table,
     resize_table,
     unlink,
 )
@@ -29,12 +30,13 @@ from monitor.graph.edge_memory import EdgeMemory
 from monitor.graph.edge_table import EdgeTable
 from monitor.graph.live import LiveGraph
 from monitor.util.arrays import Floats, Ids, Ints, with_capacity
-from monitor.util.jit import helper, kernel
+from monitor.util.jit import helper, kernel, prefetch
 
 _BISECTION_STEPS = 16  # about what finding one vertex in a long row costs
 # Columns of the counts by vertex. PLACE is 1 + its place in the graph of senders, or 0 if it has never sent.
 _PEERS, _CONTACTS, _PLACE = range(3)
 _LOW_HALF = (1 << 32) - 1
+_LOOKAHEAD = 24
 
 
 class TrailingSpan(NamedTuple):
@@ -153,22 +155,39 @@ def _change_edges(
     Returns the next row. It stops early if the arena is full.
     """
     for row in range(first, len(keys)):
+        _prefetch_ahead(graph, counts, keys, row)
         src, dst = keys[row] >> 32, keys[row] & _LOW_HALF
         u, v = int(counts.by_vertex[src, _PLACE]) - 1, int(counts.by_vertex[dst, _PLACE]) - 1
         if v >= 0:
             for end in (u, v):
                 if not resize_table(graph, end):
                     return row
+            ends = ((u, find(graph, u, v), v, OUT + 0), (v, find(graph, v, u), u, IN + 0))
+            if sign > 0:
+                for end, slot, other, links in ends:
+                    link(graph, end, slot, other, links)
             _change_density(graph, counts, directed, u, v, sign)
             graph.counts[EDGES] += sign
-            for end, other, links in ((u, v, OUT + 0), (v, u, IN + 0)):
-                if sign > 0:
-                    link(graph, end, find(graph, end, other), other, links)
-                else:
-                    unlink(graph, end, find(graph, end, other), links)
+            if sign < 0:
+                for end, slot, _, links in ends:
+                    unlink(graph, end, slot, links)
         counts.by_vertex[src, _PEERS] += counted
         counts.by_vertex[dst, _CONTACTS if directed else _PEERS] += counted
     return len(keys)
+
+
+@helper
+def _prefetch_ahead(graph: Adjacency, counts: _Counts, keys: Ints, row: int) -> None:
+    """Finding a vertex's table takes three loads, each of which waits for the one before."""
+    if row + _LOOKAHEAD >= len(keys):
+        return
+    prefetch(counts.by_vertex, keys[row + _LOOKAHEAD] & _LOW_HALF)
+    for shift in (0, 32):
+        prefetch(graph.tables, counts.by_vertex[keys[row + _LOOKAHEAD // 2] >> shift & _LOW_HALF, _PLACE] - 1)
+    u, v = counts.by_vertex[keys[row + 2] >> 32, _PLACE], counts.by_vertex[keys[row + 2] & _LOW_HALF, _PLACE]
+    if v:
+        prefetch_table(graph, u - 1, v - 1)
+        prefetch_table(graph, v - 1, u - 1)
 
 
 @helper
@@ -190,5 +209,6 @@ def _change_density(graph: Adjacency, counts: _Counts, directed: bool, u: int, v
 @kernel
 def _read(counts: _Counts, is_density: bool, vertices: Ids, places: Ints, values: Floats) -> None:
     for at in range(len(vertices)):
+        prefetch(counts.by_vertex, vertices[min(at + _LOOKAHEAD, len(vertices) - 1)])
         peers, place = counts.by_vertex[vertices[at], _PEERS], counts.by_vertex[vertices[at], _PLACE] - 1
         values[places[at]] = max(counts.density[place], 0) if is_density and peers else peers

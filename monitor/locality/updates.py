@@ -8,13 +8,14 @@ from monitor.graph.adjacency import (
     IN,
     OUT,
     SIZE,
-    START,
+    SLOTS_USED,
+    SMALLEST_TABLE,
     WEIGHT_HIGH,
     WEIGHT_LOW,
     Adjacency,
     find,
-    home_slot,
     link,
+    prefetch_table,
     resize_table,
     unlink,
 )
@@ -214,10 +215,11 @@ def _prefetch_ahead(graph: Adjacency, live: LiveValues, ends: Ids, row: int) -> 
     for side in range(2):
         prefetch(graph.tables, ends[row + 2 * _LOOKAHEAD, side])
         vertex = max(int(ends[row + _LOOKAHEAD, side]), 0)
-        start, size = graph.tables[vertex, START], graph.tables[vertex, SIZE]
-        prefetch(graph.slots, start + home_slot(ends[row + _LOOKAHEAD, 1 - side], size))
-        for offset in range(0, min(size, 128), 16):
-            prefetch(graph.slots, start + offset)
-        prefetch(live.values, vertex)
+        home = prefetch_table(graph, vertex, ends[row + _LOOKAHEAD, 1 - side])
+        if side:  # a vertex without a table will get one at the end of the arena
+            fresh = graph.counts[SLOTS_USED] + _LOOKAHEAD * SMALLEST_TABLE
+            prefetch(graph.payload, home if graph.tables[vertex, SIZE] else fresh)
+        for column in range(0, len(live.localities) + 2, 3):
+            prefetch(live.values[vertex], min(column, len(live.localities) - 1))
         for column in range(len(live.limits)):
             prefetch(live.limits[column], vertex)

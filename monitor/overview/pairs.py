@@ -93,7 +93,7 @@ class PairTotals:
         self._count = len(ends)
         rows = 1 << (self._count + room).bit_length()
         self._table = _PairTable(
-            np.zeros((rows, 2), np.int32), np.zeros((rows, 4)), np.zeros(2 * rows, np.int32)
+            np.empty((rows, 2), np.int32), np.empty((rows, 4)), np.zeros(2 * rows, np.int32)
         )
         self._table.ends[: self._count], self._table.totals[: self._count] = ends, totals
         _index(self._table, self._count, _MULTIPLIER)
@@ -120,6 +120,8 @@ def _slot_of(table: _PairTable, multiplier: int, src: int, dst: int) -> int:
 @kernel
 def _index(table: _PairTable, count: int, multiplier: int) -> None:
     for row in range(count):
+        ahead = min(row + _LOOKAHEAD, count - 1)
+        prefetch(table.slots, _first_slot(table, multiplier, table.ends[ahead, 0], table.ends[ahead, 1]))
         table.slots[_slot_of(table, multiplier, table.ends[row, 0], table.ends[row, 1])] = row + 1
 
 
@@ -136,11 +138,16 @@ def _add(
 ) -> int:
     """Adds events to their pairs, and returns the new number of pairs. The table must have room."""
     for event in range(len(ends)):
-        ahead = min(event + _LOOKAHEAD, len(ends) - 1)
-        prefetch(table.slots, _first_slot(table, multiplier, ends[ahead, 0], ends[ahead, 1]))
+        far, near = min(event + 2 * _LOOKAHEAD, len(ends) - 1), min(event + _LOOKAHEAD, len(ends) - 1)
+        prefetch(table.slots, _first_slot(table, multiplier, ends[far, 0], ends[far, 1]))
+        likely = table.slots[_first_slot(table, multiplier, ends[near, 0], ends[near, 1])] - 1
+        prefetch(table.ends, likely)
+        prefetch(table.totals, likely)
         slot = _slot_of(table, multiplier, ends[event, 0], ends[event, 1])
         if not table.slots[slot]:
             table.ends[count, 0], table.ends[count, 1] = ends[event, 0], ends[event, 1]
+            for column in range(4):
+                table.totals[count, column] = 0
             count += 1
             table.slots[slot] = count
         row = table.slots[slot] - 1

@@ -17,7 +17,8 @@ TRIM_EVERY = 1 << 18
 MOST_PAIRS_KEPT = 1 << 16
 _MOST_SERVICES_KEPT = 4096
 _SERVICES_LISTED = 20
-_MOST_PENDING = 4  # batches
+_MOST_PENDING = 64  # batches
+_WORTH_COUNTING = 1 << 15  # events
 
 
 class Period:
@@ -27,21 +28,28 @@ class Period:
         self.start = self.end = start
         self._added = 0
         self._pending: list[EdgeBatch] = []
+        self._pending_events = 0
         self._is_approximate = False
         self._pairs = PairTotals()
         self._volume = VolumeCounter()
         self._services: Counter[str] = Counter()
 
     def add(self, batch: EdgeBatch) -> None:
-        """A few events are only set aside, so that they can be counted while their window is scored."""
-        self._pending.append(batch)
-        if len(self._pending) > _MOST_PENDING or sum(map(len, self._pending)) > TRIM_EVERY:
+        """Sets events aside, so that many can be counted at once, and while later ones are applied."""
+        # Parts of one batch share its names. Parts of many would keep all those batches in memory.
+        if self._pending and (batch.names is not self._pending[0].names or self.has_many_pending):
             self.count_pending()
+        self._pending.append(batch)
+        self._pending_events += len(batch)
+
+    @property
+    def has_many_pending(self) -> bool:
+        return self._pending_events >= _WORTH_COUNTING or len(self._pending) >= _MOST_PENDING
 
     def count_pending(self) -> None:
-        for batch in self._pending:
-            self._count_and_trim(batch)
-        self._pending = []
+        if self._pending:
+            self._count_and_trim(EdgeBatch.concatenate(self._pending))
+        self._pending, self._pending_events = [], 0
 
     def record(self, graph: str, most_members: int) -> Overview:
         self.count_pending()

@@ -47,10 +47,13 @@ class OverviewRecorder:
         self._period.add(batch if is_counted.all() else batch.take(is_counted))
         return records
 
+    def count_pending(self) -> None:
+        """Counts the events that `add` has set aside, if they are many. The next `add` would do that."""
+        if self._period and self._period.has_many_pending:
+            self._period.count_pending()
+
     def close(self) -> list[Record]:
         """Returns the period's record, if the open window is its last."""
-        if self._period:
-            self._period.count_pending()
         return self.flush() if self._is_due(self._end) else []
 
     def flush(self) -> list[Record]:

@@ -1,14 +1,16 @@
 """The largest values that each vertex reached in each period, in a few bytes for a vertex that did little."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from monitor.scoring.sparse_history import SparseHistory
 from monitor.util.arrays import Floats, Ids, Ints, Singles
-from monitor.util.jit import helper, kernel
+from monitor.util.jit import helper, kernel, prefetch
 from monitor.util.state import State
 
+_LOOKAHEAD = 16
 _RECENT_ROWS = 4096  # that are remembered for sharing
 _MULTIPLIER = 0x2545F491
 _HASH_MASK = (1 << 32) - 1
@@ -52,11 +54,13 @@ class Maxima(SparseHistory):
     def arrays(self) -> MaximaArrays:
         return MaximaArrays(self.periods, self.bounds, self.vertices, self.values, self._store.rows)
 
-    def record(self, period: int, places: Ints, vertices: Ids, values: Floats) -> None:
+    def record(
+        self, period: int, places: Ints, vertices: Ids, values: Floats, above: float = -math.inf
+    ) -> None:
         """Raises maxima in `period`, which is the newest period or a later one.
 
         `vertices` and `values` are by place, the latter by statistic first. `places` says which count, in
-        order of vertex id.
+        order of vertex id. One whose values are all at most `above` is left out.
         """
         if self._used + len(places) > len(self._store.rows):
             self._drop_unused_rows(len(places))
@@ -68,7 +72,7 @@ class Maxima(SparseHistory):
         count, self._used = _merge(
             self.vertices[old],
             self.values[old],
-            _NewValues(places, vertices, values, self._maximised),
+            _NewValues(places, vertices, values, float(above), self._maximised),
             self._store,
             self._used,
             merged,
@@ -117,6 +121,7 @@ class _NewValues(NamedTuple):
     places: Ints
     vertices: Ids
     values: Floats
+    above: float
     maximised: int
 
 
@@ -128,32 +133,56 @@ def _merge(
     count = old = 0
     for at in range(len(new.places) + 1):
         is_last = at == len(new.places)
-        vertex = _HASH_MASK if is_last else new.vertices[new.places[at]]
+        place = np.uint64(0 if is_last else new.places[at])
+        if not is_last and not _has_value_above(new.values, place, new.above):
+            continue
+        vertex = _HASH_MASK if is_last else new.vertices[place]
         while old < len(vertices) and vertices[np.uint64(old)] < vertex:
             merged[0, np.uint64(count)], merged[1, np.uint64(count)] = vertices[old], codes[old]
             count, old = count + 1, old + 1
         if is_last:
             break
-        is_known = old < len(vertices) and vertices[old] == vertex
-        for column in range(len(new.values)):
-            value = new.values[column, new.places[at]]
-            before = np.float64(store.rows[codes[old], column]) if is_known else 0.0
-            store.rows[used, column] = max(before, value) if column < new.maximised else before + value
-        code = _shared_code(store, used)
-        merged[0, count], merged[1, count] = vertex, code
-        count, old, used = count + 1, old + is_known, used + (code == used)
+        prefetch(store.rows, codes[min(old + _LOOKAHEAD, len(codes) - 1)] if len(codes) else 0)
+        row, code, is_changed = store.rows[np.uint64(used)], 0, True
+        for column in range(len(row)):
+            row[column] = max(new.values[column, place], 0.0)
+        if old < len(vertices) and vertices[np.uint64(old)] == vertex:
+            code, old = int(codes[np.uint64(old)]), old + 1
+            is_changed = _combine(row, store.rows[np.uint64(code)], new.maximised)
+        if is_changed:
+            code = _shared_code(store, used)
+        merged[0, np.uint64(count)], merged[1, np.uint64(count)] = vertex, code
+        count, used = count + 1, used + (code == used)
     return count, used
+
+
+@helper
+def _has_value_above(values: Floats, place: np.uint64, level: float) -> bool:
+    is_above = False
+    for column in range(len(values)):
+        is_above |= values[column, place] > level
+    return is_above
+
+
+@helper
+def _combine(row: Singles, before: Singles, maximised: int) -> bool:
+    """Takes the earlier values of the period into `row`, and returns whether it differs from them."""
+    differs = False
+    for column in range(len(row)):
+        row[column] = max(before[column], row[column]) if column < maximised else before[column] + row[column]
+        differs |= row[column] != before[column]
+    return differs
 
 
 @helper
 def _shared_code(store: _RowStore, code: int) -> int:
     """The code of a recent row that equals the one at `code`, or else `code`."""
-    mixed = 0
-    for column in range(store.bits.shape[1]):
-        mixed += (int(store.bits[code, column]) >> 8) * (_MULTIPLIER + 40_503 * column * column) >> column
-    slot = ((mixed & _HASH_MASK) * _MULTIPLIER >> 32) & (_RECENT_ROWS - 1)
+    bits, mixed = store.bits[np.uint64(code)], 0
+    for column in range(len(bits)):
+        mixed += (int(bits[column]) >> 8) * (_MULTIPLIER + 40_503 * column * column) >> column
+    slot = np.uint64(((mixed & _HASH_MASK) * _MULTIPLIER >> 32) & (_RECENT_ROWS - 1))
     other, difference = int(store.recent[slot]), 0
-    for column in range(store.bits.shape[1]):
-        difference |= store.bits[code, column] ^ store.bits[other, column]
+    for column in range(len(bits)):
+        difference |= bits[column] ^ store.bits[np.uint64(other), column]
     store.recent[slot] = code if difference else other
     return int(store.recent[slot])

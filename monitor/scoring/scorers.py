@@ -13,7 +13,7 @@ from monitor.scoring.seasonal import SeasonalScorer
 from monitor.scoring.vertex_scores import Baselines, VertexScores, score_vertices
 from monitor.settings import Settings
 from monitor.util.arrays import Bools, Ids, Ints
-from monitor.util.concurrency import Jobs, concurrently
+from monitor.util.concurrency import concurrently
 from monitor.util.state import State
 
 SCORERS: list[type[Scorer]] = [
@@ -40,7 +40,7 @@ class Scorers:
 
     def baselines(self, context: WindowContext) -> list[Baselines]:
         jobs = [partial(scorer.baselines, context) for scorer in self._scorers]
-        return concurrently(jobs, vertices=len(context.live.active))
+        return concurrently(jobs, size=len(context.live.active))
 
     def score_now(self, context: WindowContext) -> dict[str, VertexScores]:
         """The scores of those of `live_stats` that have baselines, as if the window closed now."""
@@ -52,14 +52,14 @@ class Scorers:
             found |= {each.statistic.name: each for each in score_vertices(live, observed, context)}
         return found
 
-    def close(self, context: WindowContext, other_work: Jobs) -> WindowScores:
-        """Scores and learns the window. `other_work`, which is done meanwhile, must not need that."""
+    def close(self, context: WindowContext) -> WindowScores:
+        """Scores and learns the window."""
         parts = [WindowScores() for _ in self._scorers]
         scores = WindowScores(warm_up=self.warm_up(context))
         jobs = [
             partial(scorer.close, context, part) for scorer, part in zip(self._scorers, parts, strict=True)
         ]
-        concurrently([*other_work, *jobs], vertices=len(context.live.active))
+        concurrently(jobs, size=len(context.live.active))
         for part in parts:
             scores.tables += part.tables
             scores.vertex_scores |= part.vertex_scores

@@ -209,7 +209,7 @@ class SeasonalScorer(Scorer):
         self._levels.record(slot, present, vertices, observed)
         excess = observed - scores.baselines[:, 0, : len(vertices)] if scores else observed
         self._bursts.drop_before(season - self._seasons)
-        self._bursts.record(season, present[excess.max(axis=0)[present] > 0], vertices, excess)
+        self._bursts.record(season, present, vertices, excess, above=0)
         largest = self._largest_fresh_z(slot, present, scores) if scores else [math.nan] * len(self.stats)
         if context.index % math.ceil(self._seasonality.windows / _MAX_SAMPLES) == 0:
             weights = np.sort(context.edges.weights) if self._is_weighted.any() else [math.nan]
@@ -226,7 +226,7 @@ class SeasonalScorer(Scorer):
         self._elevated.drop_before(slot - math.ceil(self._seasonality.slots / 8))
         is_fresh = np.ones(len(active) + 1)  # the last item serves the idle vertices
         is_fresh[active.place_of[self._elevated.vertices[self._elevated.held]]] = 0
-        self._elevated.record(slot, present[z.max(axis=0)[present] > 1], active.vertices, z)
+        self._elevated.record(slot, present, active.vertices, z, above=1)
         largest: list[float] = (z * is_fresh[:-1]).max(axis=1, initial=0).tolist()
         return largest
 

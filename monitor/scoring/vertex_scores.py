@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from monitor.graph.active import IDLE, ActiveVertices
@@ -78,7 +79,7 @@ class ScoreTable(NamedTuple):
     z: Floats  # (observed - expected) / sd
 
 
-class VertexScores(NamedTuple):
+class VertexScores(msgspec.Struct, frozen=True, eq=False, gc=False):
     """One statistic of a `ScoreTable`. An idle vertex has the value 0 and cannot alert, and is left out."""
 
     statistic: Statistic
@@ -139,17 +140,21 @@ def score_vertices(
     if not count:
         return []
     table = ScoreTable(active, observed, baselines.table, np.empty(observed.shape))
-    largest, centers = [0.0] * count, [-1.0] * count
-    if len(active):
-        leaders = np.empty((2, count))
-        vertices = _Vertices(active.vertices, context.is_allowed, context.names.data, context.names.offsets)
-        _score(observed, baselines.table, table.z[:0] if muted is None else muted, vertices, table.z, leaders)
-        largest, centers = leaders.tolist()
+    pairs = enumerate(zip(baselines.statistics, baselines.scales, strict=True))
+    if not len(active):
+        return [
+            VertexScores(each, table, at, scale, 0.0, None, scale and scale.score(0.0))
+            for at, (each, scale) in pairs
+        ]
+    leaders = np.empty((2, count))
+    vertices = _Vertices(active.vertices, context.is_allowed, context.names.data, context.names.offsets)
+    _score(observed, baselines.table, table.z[:0] if muted is None else muted, vertices, table.z, leaders)
+    m, centers = leaders.tolist()
     return [
-        VertexScores(each, table, column, scale, m, int(center) if m else None, scale and scale.score(m))
-        for column, each, scale, m, center in zip(
-            range(count), baselines.statistics, baselines.scales, largest, centers, strict=True
+        VertexScores(
+            each, table, at, scale, m[at], int(centers[at]) if m[at] else None, scale and scale.score(m[at])
         )
+        for at, (each, scale) in pairs
     ]
 
 

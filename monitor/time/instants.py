@@ -10,6 +10,7 @@ from monitor.errors import InputError
 from monitor.time.durations import SECOND
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NAIVE_EPOCH = EPOCH.replace(tzinfo=None)
 MICROSECOND = timedelta(microseconds=1)
 EARLIEST = (datetime(1000, 1, 1, tzinfo=UTC) - EPOCH) // MICROSECOND
 LATEST = (datetime(9000, 1, 1, tzinfo=UTC) - EPOCH) // MICROSECOND
@@ -61,4 +62,4 @@ def to_datetime(micros: int) -> datetime:
 @lru_cache(maxsize=64)  # a window starts where the last one ended
 def format_time(micros: int) -> str:
     """RFC 3339 in UTC, with a fraction only where there is one."""
-    return to_datetime(micros).isoformat().removesuffix("+00:00") + "Z"
+    return (_NAIVE_EPOCH + micros * MICROSECOND).isoformat() + "Z"

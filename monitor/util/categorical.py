@@ -30,6 +30,8 @@ class Categorical:
     @classmethod
     def concatenate(cls, parts: Sequence["Categorical"]) -> "Categorical":
         """Joins columns end to end, merging their lists of values."""
+        if parts and all(part.values is parts[0].values for part in parts):
+            return cls(parts[0].values, np.concatenate([part.codes for part in parts]))
         merged = cls.of(value for part in parts for value in part.values)
         firsts = accumulate((len(part.values) for part in parts), initial=0)
         codes = [merged.codes[first + part.codes] for first, part in zip(firsts, parts, strict=False)]

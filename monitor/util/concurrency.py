@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 
 Jobs: TypeAlias = Sequence[Callable[[], Any]]
 
-_WORTHWHILE_VERTICES = 500  # with fewer, handing a job to another thread takes longer than doing it
+# Smaller jobs spend much of their time in Python, where two threads are slower than one.
+_WORTHWHILE_SIZE = 8192
 
 
 def _in_turn(jobs: Jobs) -> list[Any]:
@@ -17,6 +18,6 @@ def _in_turn(jobs: Jobs) -> list[Any]:
 JOB_RUNNER: ContextVar[Callable[[Jobs], list[Any]]] = ContextVar("job_runner", default=_in_turn)
 
 
-def concurrently(jobs: Jobs, *, vertices: int) -> list[Any]:
-    """The results of jobs, of which none changes what another reads. They are about this many vertices."""
-    return (JOB_RUNNER.get() if vertices >= _WORTHWHILE_VERTICES else _in_turn)(jobs)
+def concurrently(jobs: Jobs, *, size: int) -> list[Any]:
+    """The results of jobs, of which none changes what another reads. Each handles about `size` items."""
+    return (JOB_RUNNER.get() if size >= _WORTHWHILE_SIZE else _in_turn)(jobs)

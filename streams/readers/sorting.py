@@ -77,8 +77,11 @@ class ExternalSorter:
                 run.close()
 
     def _write(self, batch: EdgeBatch, run: Spool[EdgeBatch]) -> None:
-        for start in range(0, len(batch), self._piece_events):
-            run.append(_with_own_names(batch.take(slice(start, start + self._piece_events))))
+        if len(batch) <= self._piece_events and len(batch.names) <= 2 * len(batch):
+            run.append(batch)
+        else:
+            for start in range(0, len(batch), self._piece_events):
+                run.append(_with_own_names(batch.take(slice(start, start + self._piece_events))))
         self._end_of_last_run = int(batch.time[-1])
 
 
@@ -118,6 +121,9 @@ def _stable_order(time: Ints) -> Ints:
 
 def _merged(runs: Sequence[Iterable[EdgeBatch]]) -> Iterator[EdgeBatch]:
     """Merges sorted runs. Among events with equal times, those of an earlier run come first."""
+    if len(runs) == 1:
+        yield from runs[0]
+        return
     readers = [iter(run) for run in runs]
     heads = {run: head for run, reader in enumerate(readers) if (head := next(reader, None))}
     while heads:

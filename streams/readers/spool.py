@@ -27,7 +27,7 @@ class Spool(Generic[Item]):
                 self._file = tempfile.TemporaryFile(prefix="edgewatch-")  # noqa: SIM115
                 weakref.finalize(self, self._file.close)
             self._file.seek(self._end)
-            pickle.dump(item, self._file, protocol=4)
+            pickle.dump(item, self._file, protocol=5)
             self._file.flush()
         except OSError as error:
             raise ServiceError(

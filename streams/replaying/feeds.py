@@ -1,12 +1,12 @@
 """Replays files through a monitor: events from logs, or correlation graphs from a table of series."""
 
-import ctypes
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
 from typing import Protocol
 
 from monitor.engine import Monitor
+from monitor.events import EdgeBatch
 from monitor.records import Record
 from monitor.series.options import CorrelationOptions
 from monitor.settings import Settings
@@ -14,12 +14,14 @@ from monitor.time.durations import DAY, parse_duration
 from streams.readers.files import EventLog, read_events
 from streams.readers.options import ReadOptions
 from streams.readers.read_ahead import read_ahead
+from streams.replaying.allocator import limit_fragmentation, release_freed_memory
 from streams.replaying.inputs import ReplayInputs
 from streams.terminal import say
 from streams.terminal.compiling import announce_compiling
 from streams.terminal.progress import progress_bar
 
-_PROGRESS_STEP = 250_000  # events
+# A window that arrives in several batches has its baselines looked up for each of them.
+_LEAST_EVENTS = 200_000
 
 
 class Feed(Protocol):
@@ -45,19 +47,14 @@ def open_feed(inputs: ReplayInputs) -> Iterator[Feed]:
     if inputs.series:
         yield SeriesFeed(inputs.series, inputs.reading, inputs.correlation)
         return
+    limit_fragmentation()
     latest = time.time_ns() // 1000 + parse_duration(inputs.clock.max_skew)
     with progress_bar("reading") as advance:
         log = read_events(inputs.files, inputs.reading, latest=latest, on_progress=advance)
     with log:
         say(log.summary(), *log.warnings())
-        _release_freed_memory()
+        release_freed_memory()
         yield _EventFeed(log)
-
-
-def _release_freed_memory() -> None:
-    """glibc would keep what sorting has freed, in pieces that the monitor's large arrays cannot use."""
-    with suppress(AttributeError, OSError, TypeError):  # other C libraries have no such function
-        ctypes.CDLL(None).malloc_trim(0)
 
 
 class _EventFeed:
@@ -77,14 +74,23 @@ class _EventFeed:
 
     def replay(self, monitor: Monitor, *, flush: bool = True) -> Iterator[list[Record]]:
         done = 0
-        with progress_bar("replaying") as advance, closing(read_ahead(iter(self._log))) as batches:
+        with progress_bar("replaying") as advance, closing(read_ahead(_joined(self._log))) as batches:
             for batch in batches:
-                for first in range(0, len(batch), _PROGRESS_STEP):
-                    part = batch.take(slice(first, first + _PROGRESS_STEP))
-                    yield monitor.update(part)
-                    done += len(part)
-                    advance(done, self._log.total)
+                yield monitor.update(batch)
+                done += len(batch)
+                advance(done, self._log.total)
         yield monitor.flush() if flush else []
+
+
+def _joined(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
+    parts: list[EdgeBatch] = []
+    for batch in batches:
+        parts.append(batch)
+        if sum(map(len, parts)) >= _LEAST_EVENTS:
+            yield EdgeBatch.concatenate(parts)
+            parts = []
+    if parts:
+        yield EdgeBatch.concatenate(parts)
 
 
 class SeriesFeed:

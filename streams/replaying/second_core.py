@@ -1,12 +1,12 @@
 """Lends the monitor a thread, so that the independent parts of a window's work use two cores."""
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
 from monitor.util.concurrency import JOB_RUNNER, Jobs
+from monitor.util.jit import core_count
 
 
 @contextmanager
@@ -21,7 +21,7 @@ def second_core() -> Iterator[None]:
             results += [job() if future.cancel() else future.result() for job, future in handed_over[::-1]]
             return results[::-1]
 
-        token = JOB_RUNNER.set(run if (os.cpu_count() or 1) > 1 else JOB_RUNNER.get())
+        token = JOB_RUNNER.set(run if core_count() > 1 else JOB_RUNNER.get())
         try:
             yield
         finally:

@@ -11,8 +11,8 @@ from tests.support.office import DAY, flows, hosts, office, watched
 
 @pytest.fixture(autouse=True)
 def _always_worthwhile(monkeypatch):
-    monkeypatch.setattr(concurrency, "_WORTHWHILE_VERTICES", 0)
-    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    monkeypatch.setattr(concurrency, "_WORTHWHILE_SIZE", 0)
+    monkeypatch.setattr("streams.replaying.second_core.core_count", lambda: 2)
 
 
 def test_records_are_the_same_on_one_core_and_on_two():
@@ -26,6 +26,6 @@ def test_records_are_the_same_on_one_core_and_on_two():
 def test_jobs_run_at_the_same_time_and_an_error_in_the_other_thread_is_raised():
     meeting = threading.Barrier(2, timeout=60)
     with second_core():
-        assert sorted(concurrency.concurrently([meeting.wait, meeting.wait], vertices=1)) == [0, 1]
+        assert sorted(concurrency.concurrently([meeting.wait, meeting.wait], size=1)) == [0, 1]
         with pytest.raises(ZeroDivisionError):
-            concurrency.concurrently([lambda: (meeting.wait(), 1 / 0), meeting.wait], vertices=1)
+            concurrency.concurrently([lambda: (meeting.wait(), 1 / 0), meeting.wait], size=1)

@@ -8,17 +8,20 @@ of the day's largest excess.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from monitor.graph.adjacency import IN
+from monitor.graph.csr import lower_bound
 from monitor.scoring.maxima import MaximaArrays
 from monitor.scoring.peak.days import KINDS, NEW_IN, NEW_OUT, OCCASIONAL, REGULAR, DailyPeaks
 from monitor.scoring.peak.stats import SPAN_DAYS
 from monitor.scoring.vertex_scores import Statistic
 from monitor.settings import Settings
 from monitor.util.arrays import Bools, Bytes, Floats, Ids, Ints, Shorts, Singles
+from monitor.util.concurrency import concurrently
 from monitor.util.jit import helper, kernel, prefetch
 
 TOP_DAYS = 7  # a vertex's usual peak is the geometric mean of its highest peaks on this many days
@@ -30,7 +33,7 @@ ORDINARY_QUANTILE = 0.75
 # A critical score is left out of the extremes, so that attacks do not become ordinary. But what this many
 # like vertices reach on one day counts all the same, so that a bursty network is learnt in a day.
 CRITICAL_SCORE, COMMON_COUNT = Settings.critical_threshold, 3
-_LOOKAHEAD = 24
+_BLOCK = 512  # vertices whose peaks are ranked together, so that they stay in the cache
 
 
 class Traits(NamedTuple):
@@ -56,11 +59,11 @@ class Traits(NamedTuple):
 
 
 class PeakBaselines(NamedTuple):
-    """Each array is by statistic first. Those by vertex end with an entry for all that are not known yet."""
+    """Arrays by vertex end with a row for all that are not known yet. The others are by statistic first."""
 
     days: Bools  # by past day, whether the baseline rests on it; a statistic with none has no baseline
-    usual: Singles  # by vertex
-    kinds: Bytes  # by vertex
+    usual: Singles  # by vertex and statistic
+    kinds: Bytes  # likewise
     floors: Floats
     extremes: Floats  # by kind: the excess that scores 1
     caution: Floats  # by kind: the factor by which that is raised, for want of days
@@ -95,7 +98,7 @@ def peak_baselines(
     caution = 1 + CAUTION_DAYS / (1 + is_sample.sum(axis=2))
 
     size = peaks.vertex_bound + 1
-    usual, kinds = np.zeros((count, size), np.float32), np.zeros((count, size), np.uint8)
+    usual, kinds = np.zeros((size, count), np.float32), np.zeros((size, count), np.uint8)
     extremes = (1 + quartiles) * caution / SCORE_FACTOR
     baselines = PeakBaselines(
         np.ascontiguousarray(days),
@@ -105,8 +108,18 @@ def peak_baselines(
         np.ascontiguousarray(extremes),
         np.ascontiguousarray(caution),
     )
-    highest = _Highest(np.zeros((size, TOP_DAYS), np.float32), np.zeros(size, np.int16))
-    _find_usual_peaks(peaks.history.arrays, traits, np.ascontiguousarray(same_weekday), highest, baselines)
+    history, same_weekday = peaks.history.arrays, np.ascontiguousarray(same_weekday)
+
+    def fill_in(firsts: Ints) -> None:
+        block = min(size, _BLOCK)
+        highest = _Highest(np.zeros((count, block, TOP_DAYS), np.float32), np.zeros((count, block), np.int16))
+        _find_usual_peaks(history, traits, same_weekday, firsts, highest, baselines)
+
+    firsts = np.arange(0, size, _BLOCK)
+    concurrently(
+        [partial(fill_in, firsts[half::2].copy()) for half in range(min(len(firsts), 2))],
+        size=len(history.vertices),
+    )
     return baselines
 
 
@@ -130,9 +143,19 @@ def largest_ordinary_excess(
 @helper
 def geometric_mean(values: Singles | Floats, count: int, floor: float) -> float:
     """Of the first `count` values, with `floor` added and taken off again, so that a 0 does not make it 0."""
+    return _root(_product(values, count, floor), count, floor)
+
+
+@helper
+def _product(values: Singles | Floats, count: int, floor: float) -> float:
     product = 1.0
     for at in range(count):
         product *= 1 + np.float64(values[at]) / floor
+    return product
+
+
+@helper
+def _root(product: float, count: int, floor: float) -> float:
     # The last bits of a power differ between processors, and must reach no record.
     return float(np.float32((product ** (1 / count) - 1) * floor))
 
@@ -157,88 +180,121 @@ def _newest(days: Bools, count: int) -> Bools:
 
 
 class _Highest(NamedTuple):
-    """Scratch space by vertex, which is all 0 between statistics."""
+    """Scratch space by statistic and vertex of a block. It is all 0 between uses."""
 
-    peaks: Singles  # its highest ones, highest first
+    peaks: Singles  # the highest ones, highest first
     days: Shorts  # on how many it had one
 
 
 @kernel
 def _find_usual_peaks(
-    past: MaximaArrays, traits: Traits, same_weekday: Bools, highest: _Highest, baselines: PeakBaselines
+    past: MaximaArrays,
+    traits: Traits,
+    same_weekday: Bools,
+    firsts: Ints,
+    highest: _Highest,
+    baselines: PeakBaselines,
 ) -> None:
-    """Fills in `baselines.usual` and `baselines.kinds`."""
-    for stat in range(len(traits.lag)):
-        days = _rank_peaks(past, stat, baselines.days[stat], TOP_DAYS, highest)
-        count = min(TOP_DAYS, (days + 1) // 2)
-        for vertex in range(len(highest.days) if days else 0):
-            if highest.days[vertex]:
-                baselines.usual[stat, vertex] = geometric_mean(
-                    highest.peaks[vertex], count, baselines.floors[stat]
+    """Fills in `baselines.usual` and `baselines.kinds`, for the blocks that start at these vertices."""
+    for block in range(len(firsts)):
+        first, end = firsts[block], min(firsts[block] + _BLOCK, len(baselines.usual))
+        _rank_peaks(past, baselines.days, first, end, highest)
+        for stat in range(len(traits.lag)):
+            _average_peaks(highest, stat, first, end, baselines)
+        _rank_peaks(past, same_weekday, first, end, highest)
+        for stat in range(len(traits.lag)):
+            _forget_scans(past, stat, traits.new_peers[stat], same_weekday[stat], first, end, highest)
+            # The weekly level is what a vertex reached on this weekday in two weeks, or in the only one.
+            rank = min(_count(same_weekday[stat]), 2) - 1
+            has_baseline = _count(baselines.days[stat]) > 0
+            for at in range(end - first):
+                if highest.days[stat, at]:
+                    level = highest.peaks[stat, at, rank] * has_baseline
+                    baselines.usual[first + at, stat] = max(baselines.usual[first + at, stat], level)
+                    _clear(highest, stat, at)
+
+
+@helper
+def _rank_peaks(past: MaximaArrays, days: Bools, first: int, end: int, highest: _Highest) -> None:
+    """Finds the highest peaks of a block's vertices, on the days that are chosen for each statistic."""
+    for day in range(days.shape[1]):
+        if not _count(days[:, day]):
+            continue
+        start, stop = _entries_of_block(past, day, first, end)
+        for entry in range(start, stop):
+            prefetch(past.rows, past.codes[np.uint64(entry)])
+        for stat in range(len(days)):
+            for each in range(np.uint64(start), np.uint64(stop if days[stat, day] else start)):
+                value, at = (
+                    past.rows[np.uint32(past.codes[each]), stat],
+                    np.uint32(past.vertices[each] - first),
                 )
-                baselines.kinds[stat, vertex] = OCCASIONAL if 2 * highest.days[vertex] < days else REGULAR
-                _clear(highest, vertex)
-        if days:
-            _raise_to_weekly_level(
-                past, stat, traits.new_peers[stat], same_weekday[stat], highest, baselines.usual[stat]
-            )
+                if value > 0:
+                    highest.days[stat, at] += 1
+                    _insert(highest.peaks[stat, at], TOP_DAYS, value)
 
 
 @helper
-def _raise_to_weekly_level(
-    past: MaximaArrays, stat: int, new_peers: int, weeks: Bools, highest: _Highest, usual: Singles
+def _average_peaks(highest: _Highest, stat: int, first: int, end: int, baselines: PeakBaselines) -> None:
+    days, floor = _count(baselines.days[stat]), baselines.floors[stat]
+    count, known, usual = min(TOP_DAYS, (days + 1) // 2), 1.0, 0.0
+    for at in range(end - first):
+        if highest.days[stat, at]:
+            # Rare vertices mostly have the same peaks as the one before, and a root is slow.
+            product = _product(highest.peaks[stat, at], min(count, highest.days[stat, at]), floor)
+            if product != known:
+                known, usual = product, _root(product, count, floor)
+            baselines.usual[first + at, stat] = usual
+            baselines.kinds[first + at, stat] = OCCASIONAL if 2 * highest.days[stat, at] < days else REGULAR
+            _clear(highest, stat, at)
+
+
+@helper
+def _forget_scans(
+    past: MaximaArrays, stat: int, new_peers: int, weeks: Bools, first: int, end: int, highest: _Highest
 ) -> None:
-    """The level is what a vertex reached on this weekday in two weeks, or in the only one so far.
+    """Drops a weekly number of peers if most of them were new last time.
 
-    A weekly job returns to the same peers, and a weekly scan does not. So a number of peers counts only if
-    most of them were not new last time. In the first week all are new, so that week is not held to this.
+    A weekly job returns to the same peers, and a weekly scan does not. In the first week all are new, so that
+    week is not held to this.
     """
-    count = min(_rank_peaks(past, stat, weeks, 2, highest), 2)
-    if not count:
-        return
     last = len(weeks) - 1
-    while not weeks[last]:
+    while last >= 0 and not weeks[last]:
         last -= 1
-    if new_peers and past.periods[last] >= 7:
-        for entry in range(past.bounds[last], past.bounds[last + 1]):
+    if new_peers and last >= 0 and past.periods[last] >= 7:
+        start, stop = _entries_of_block(past, last, first, end)
+        for entry in range(start, stop):
             if 2 * past.rows[past.codes[entry], new_peers] > past.rows[past.codes[entry], stat]:
-                highest.peaks[past.vertices[entry], count - 1] = 0
-    for vertex in range(len(usual)):
-        if highest.days[vertex]:
-            usual[vertex] = max(usual[vertex], highest.peaks[vertex, count - 1])
-            _clear(highest, vertex)
+                _clear(highest, stat, past.vertices[entry] - first)
 
 
 @helper
-def _rank_peaks(past: MaximaArrays, stat: int, days: Bools, count: int, highest: _Highest) -> int:
-    """Finds each vertex's `count` highest peaks on the chosen days. Returns the number of those days."""
-    chosen = 0
-    for day in range(len(days)):
-        chosen += days[day]
-        for entry in range(np.uint64(past.bounds[day]), np.uint64(past.bounds[day + days[day]])):
-            prefetch(past.rows, past.codes[min(int(entry) + _LOOKAHEAD, len(past.codes) - 1)])
-            value = past.rows[np.uint32(past.codes[entry]), stat]
-            if value > 0:
-                vertex = np.uint32(past.vertices[entry])
-                highest.days[vertex] += 1
-                _insert(highest.peaks[vertex], count, value)
-    return chosen
+def _entries_of_block(past: MaximaArrays, day: int, first: int, end: int) -> tuple[int, int]:
+    start = lower_bound(past.vertices, past.bounds[day], past.bounds[day + 1], first)
+    return start, lower_bound(past.vertices, start, min(start + end - first, past.bounds[day + 1]), end)
+
+
+@helper
+def _count(flags: Bools) -> int:
+    count = 0
+    for at in range(len(flags)):
+        count += flags[at]
+    return count
 
 
 @helper
 def _insert(highest: Singles | Floats, count: int, value: float) -> None:
     """Adds a value to the `count` highest so far."""
-    if value > highest[count - 1]:
-        for rank in range(count):
-            other = highest[rank]
-            highest[rank], value = (value if value > other else other), (value if value < other else other)
+    for rank in range(count):
+        other = highest[rank]
+        highest[rank], value = (value if value > other else other), (value if value < other else other)
 
 
 @helper
-def _clear(highest: _Highest, vertex: int) -> None:
-    highest.days[vertex] = 0
+def _clear(highest: _Highest, stat: int, at: int) -> None:
+    highest.days[stat, at] = 0
     for rank in range(TOP_DAYS):
-        highest.peaks[vertex, rank] = 0
+        highest.peaks[stat, at, rank] = 0
 
 
 @kernel
@@ -253,11 +309,11 @@ def _find_excesses(
 ) -> None:
     """By statistic and kind: the COMMON_COUNT largest excesses, and the largest that is not critical."""
     for entry in range(start, end):
-        vertex = min(past.vertices[entry], baselines.usual.shape[1] - 1)
+        vertex = min(past.vertices[entry], len(baselines.usual) - 1)
         for stat in range(len(top)):
             value = past.rows[past.codes[entry], stat]
             if value > 0 and not (traits.lag[stat] and has_alerted[past.vertices[entry]]):
-                usual, kind = np.float64(baselines.usual[stat, vertex]), baselines.kinds[stat, vertex]
+                usual, kind = np.float64(baselines.usual[vertex, stat]), baselines.kinds[vertex, stat]
                 excess = (value - usual) / (usual + baselines.floors[stat])
                 _insert(top[stat, kind], COMMON_COUNT, excess)
                 if excess <= CRITICAL_SCORE * baselines.extremes[stat, kind]:

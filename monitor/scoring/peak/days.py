@@ -56,7 +56,7 @@ class DailyPeaks:
     def add_window(self, places: Ints, vertices: Ids, values: Floats) -> None:
         """As `Maxima.record`. `values` has the statistics, and then NEW_OUT and NEW_IN."""
         assert self.day is not None
-        self.history.record(self.day, places[values.max(axis=0)[places] > 0], vertices, values)
+        self.history.record(self.day, places, vertices, values, above=0)
 
     def vertices_on(self, day: int) -> Ids:
         """The vertices that were active on a day, sorted."""

@@ -12,9 +12,11 @@ from monitor.scoring.peak.days import REGULAR, DailyPeaks
 from monitor.scoring.vertex_scores import Baselines, Scale, Statistic
 from monitor.settings import Settings
 from monitor.util.arrays import Floats, Ids, Ints, Shorts, Singles
-from monitor.util.jit import kernel
+from monitor.util.jit import kernel, prefetch
 
 SCALE = Scale(0, 1)
+
+_LOOKAHEAD = 16
 
 
 class DayNumbers:
@@ -67,7 +69,7 @@ class DayForecast:
         self._scored = [statistics[column] for column in self.columns.tolist()]
         past = [each for each in peaks.past_days if each < day][-days.seasons :]
         self.day_count = len(past)
-        self._days_seen = np.zeros(self._baselines.usual.shape[1], np.int16)
+        self._days_seen = np.zeros(len(self._baselines.usual), np.int16)
         if past:
             entries = slice(peaks.history.entries(past[0]).start, peaks.history.entries(past[-1]).stop)
             _count(peaks.history.vertices[entries], self._days_seen)
@@ -83,9 +85,8 @@ class DayForecast:
         return int(self._periods[self._baselines.days[column].argmax()])
 
     def caution(self, column: int, vertices: Ints) -> Floats:
-        caution: Floats = self._baselines.caution[
-            column, self._baselines.kinds[column].take(vertices, mode="clip")
-        ]
+        kinds = self._baselines.kinds.take(vertices, axis=0, mode="clip")
+        caution: Floats = self._baselines.caution[column, kinds[..., column]]
         return caution
 
     def baselines(self, active: ActiveVertices, arrivals: ArrivalWatch) -> Baselines:
@@ -119,16 +120,18 @@ class DayForecast:
     def _usual_peaks(self, arrivals: ArrivalWatch) -> Singles:
         """Vertices that came with a wave, or with the graph's start, get the busiest vertex's."""
         usual, kinds = self._baselines.usual, self._baselines.kinds
-        in_wave = arrivals.settling(self.day, self._traits.lag, usual.shape[1])
+        in_wave = arrivals.settling(self.day, self._traits.lag, len(usual))
         is_starting = (self._day_counts > 0) & (self._day_counts <= STARTING_DAYS)
         if in_wave is None and not is_starting.any():
             return usual
         raised = np.zeros(usual.shape, np.float32)
         for column in self.columns.tolist():
             is_settling = (
-                kinds[column] != REGULAR if is_starting[column] else in_wave is not None and in_wave[column]
+                kinds[:, column] != REGULAR
+                if is_starting[column]
+                else in_wave is not None and in_wave[column]
             )
-            raised[column] = np.where(is_settling, usual[column].max(), usual[column])
+            raised[:, column] = np.where(is_settling, usual[:, column].max(), usual[:, column])
         return raised
 
 
@@ -141,12 +144,16 @@ def _count(vertices: Ids, counts: Shorts) -> None:
 @kernel
 def _look_up(baselines: PeakBaselines, stats: Ints, vertices: Ids, table: Floats) -> None:
     """Fills in the usual peak and the spread, which is the distance above it that scores 1."""
-    for row in range(len(stats)):
-        stat = stats[row]
-        for at in range(len(vertices)):
-            vertex = np.uint32(min(vertices[at], baselines.usual.shape[1] - 1))
+    last = len(baselines.usual) - 1
+    for at in range(len(vertices)):
+        ahead = min(vertices[min(at + _LOOKAHEAD, len(vertices) - 1)], last)
+        prefetch(baselines.usual, ahead)
+        prefetch(baselines.kinds, ahead)
+        vertex = np.uint32(min(vertices[at], last))
+        for row in range(len(stats)):
+            stat = np.uint64(stats[row])
             usual, extreme = (
-                np.float64(baselines.usual[stat, vertex]),
-                baselines.extremes[stat, baselines.kinds[stat, vertex]],
+                np.float64(baselines.usual[vertex, stat]),
+                baselines.extremes[stat, baselines.kinds[vertex, stat]],
             )
             table[row, 0, at], table[row, 1, at] = usual, (usual + baselines.floors[stat]) * extreme

@@ -1,6 +1,7 @@
 """`PeakScorer`, which takes a graph's windows through the peak baselines."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from monitor.scoring.scorer import PastValues, Reported, Scorer, WindowScores
 from monitor.scoring.vertex_scores import Baselines, VertexScores, score_vertices
 from monitor.settings import Settings
 from monitor.util.arrays import Bools, Floats, Ids, Ints
+from monitor.util.concurrency import Jobs, concurrently
 from monitor.util.state import State
 
 # Servers differ too much from each other for what they receive to be compared.
@@ -74,7 +76,12 @@ class PeakScorer(Scorer):
         if len(places):
             self._days.begin(context)
             newcomers = self._count_arrivals(values, context)
-            self._learn(context, places, values, incomplete)
+            # The pipeline will want the edge memory after this window, so it is made meanwhile.
+            jobs: Jobs = [
+                lambda: self._learn(context, places, values, incomplete),
+                lambda: context.recent_edges,
+            ]
+            concurrently(jobs, size=len(places))
         if self._arrivals.is_joining(forecast.day):
             names = context.names.take(newcomers)
             window.site_changes.append(self._arrivals.site_change(names, self._settings.max_members))
@@ -196,8 +203,9 @@ class PeakScorer(Scorer):
             values[: len(self.live_stats)] = context.values_of(self.live_stats.values())
         if len(live.present):
             assert context.past_edges is not None
-            for graph in self._trailing.values():
-                graph.add_window(context.past_edges, context.edges_before, len(context.names))
+            window = context.past_edges, context.edges_before, len(context.names)
+            jobs = [partial(graph.add_window, *window) for graph in self._trailing.values()]
+            concurrently(jobs, size=len(live.present))
             for row, (statistic, span) in enumerate(self._trailing_stats, len(self.live_stats)):
                 graph, is_density = self._trailing[span], bool(statistic.locality.k)
                 if is_density and graph.takes_more_than(self._settings.scan_budget):
@@ -267,10 +275,11 @@ class PeakScorer(Scorer):
         edges, past, active = context.edges, context.past_edges, context.live.active
         assert past is not None
         seen = past.windows_seen + 1
-        scales, learnt = self._peaks.summaries[self._days.day_of(context)].scales, values.copy()
+        scales, learnt = self._peaks.summaries[self._days.day_of(context)].scales, values
         lightest = max(edges.weights.min(initial=np.inf), LOW_UNIT)
         for column, statistic in enumerate(self._statistics):
             if statistic.name in incomplete or (statistic.span and seen < statistic.span.windows):
+                learnt = values.copy() if learnt is values else learnt
                 learnt[column] = 0
             elif not statistic.bytes and len(edges.weights):
                 small = lightest if statistic.locality.weighted else 1

@@ -140,7 +140,7 @@ def groups_of(graph):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_groups_are_as_described_and_in_a_small_graph_the_first_is_of_the_innermost_core(seed):
+def test_groups_are_as_described_and_the_first_is_of_the_innermost_core(seed):
     size = 28 if seed % 2 else 300
     graph = nx.gnm_random_graph(size, 2 * size, seed)
     groups = groups_of(graph)
@@ -150,8 +150,7 @@ def test_groups_are_as_described_and_in_a_small_graph_the_first_is_of_the_innerm
         assert (len(inside), inside.size()) == (group.member_count, group.edge_count)
         assert min(degree for _, degree in inside.degree) == group.least_peers
     assert max(Counter(name for group in groups for name in group.members).values()) == 1
-    if size < 32:
-        assert groups[0].least_peers == max(nx.core_number(graph).values())
+    assert groups[0].least_peers == max(nx.core_number(graph).values())
 
 
 def test_cliques_are_found_in_a_long_chain():
