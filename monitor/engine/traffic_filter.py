@@ -3,11 +3,11 @@
 import numpy as np
 
 from monitor.settings import Settings
-from monitor.settings.home import TRAFFIC, Home
+from monitor.settings.home import Home, Side, traffic_between
 from monitor.util.arrays import Bools, Ids
 from monitor.util.string_array import StringArray
 
-_SIDES = (False, True, None)  # what `Home.has` can say
+_SIDES = [Side(is_home, is_mail) for is_home in (False, True, None) for is_mail in (False, True)]
 
 
 class TrafficFilter:
@@ -15,9 +15,8 @@ class TrafficFilter:
 
     def __init__(self, settings: Settings) -> None:
         self._home = Home(settings.home)
-        self._is_dropped = np.zeros((len(_SIDES), len(_SIDES)), np.bool_)
-        for (src, dst), traffic in TRAFFIC.items():
-            self._is_dropped[_SIDES.index(src), _SIDES.index(dst)] = traffic not in settings.traffic
+        kinds = [[traffic_between(src, dst) for dst in _SIDES] for src in _SIDES]
+        self._is_dropped = np.array([[kind not in (None, *settings.traffic) for kind in row] for row in kinds])
         self.is_active = bool(self._is_dropped.any())
         self._side = np.zeros(0, np.uint8)  # by vertex, an index into _SIDES
 
@@ -25,7 +24,7 @@ class TrafficFilter:
         """For each event, whether to leave it out."""
         if len(names) > len(self._side):
             newcomers = names.take(np.arange(len(self._side), len(names)))
-            sides = [_SIDES.index(self._home.has(name)) for name in newcomers]
+            sides = [_SIDES.index(self._home.side(name)) for name in newcomers]
             self._side = np.concatenate([self._side, np.array(sides, np.uint8)])
         src, dst = self._side.take(ends, mode="clip").T
         dropped: Bools = self._is_dropped[src, dst] & (ends >= 0).all(axis=1)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
+from typing import NamedTuple
 
 from monitor.errors import InputError
 from monitor.records import Traffic
@@ -20,12 +21,28 @@ _LOOKS_LIKE_ADDRESS = re.compile(r"([\d.]+|[0-9a-f]*:[0-9a-f:.]*)(/\d+)?")
 _DOMAIN = re.compile(r"(?:\*?[@.])?([\w-]+(?:\.[\w-]+)*)\.?")
 
 # By whether the source and the destination are at home.
-TRAFFIC: dict[tuple[bool, bool], Traffic] = {
+_TRAFFIC: dict[tuple[bool, bool], Traffic] = {
     (True, True): "internal",
     (True, False): "outbound",
     (False, True): "inbound",
     (False, False): "external",
 }
+
+
+class Side(NamedTuple):
+    """Where one end of an edge lies."""
+
+    is_home: bool | None  # None if it cannot be told
+    is_mail_address: bool
+
+
+def traffic_between(src: Side, dst: Side) -> Traffic | None:
+    """The kind of traffic, or None if either end cannot be placed."""
+    # A sender of mail that has no @ is a login, even if it looks like a foreign domain, as john.smith does.
+    is_login = dst.is_mail_address and not (src.is_mail_address or src.is_home)
+    if is_login or src.is_home is None or dst.is_home is None:
+        return None
+    return _TRAFFIC[src.is_home, dst.is_home]
 
 
 class Home:
@@ -45,7 +62,13 @@ class Home:
                 self._domains.append(f".{domain[1]}")
         self._ranges = [*(ranges or map(ip_network, _PRIVATE_RANGES)), *map(ip_network, _LOCAL_RANGES)]
 
-    def has(self, name: str) -> bool | None:
+    def side(self, name: str) -> Side:
+        return Side(self._has(name), "@" in name)
+
+    def traffic(self, src: str, dst: str) -> Traffic | None:
+        return traffic_between(self.side(src), self.side(dst))
+
+    def _has(self, name: str) -> bool | None:
         """Whether an address, subnet, mail address or host name is at home, or None if it cannot be told."""
         name = name.casefold()
         if match := _LOOKS_LIKE_ADDRESS.fullmatch(name):
@@ -58,8 +81,3 @@ class Home:
         if f".{domain}".endswith(tuple(self._domains)):
             return True
         return False if self._domains and "." in domain else None
-
-    def traffic(self, src: str, dst: str) -> Traffic | None:
-        """The kind of traffic from `src` to `dst`, or None if either cannot be placed."""
-        source, destination = self.has(src), self.has(dst)
-        return None if source is None or destination is None else TRAFFIC[source, destination]

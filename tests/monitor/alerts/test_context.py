@@ -125,6 +125,8 @@ def test_so_does_one_of_the_scan_statistics():
         ("@example.org", "x@a.net", "y@b.net", "external"),
         ("example.org", "10.0.0.1", "example.org", "internal"),
         ("example.org", "root", "b@example.org", None),
+        ("example.org", "john.smith", "b@example.org", None),
+        ("example.org", "john.smith", "b@example.net", None),
     ],
 )
 def test_which_way_traffic_goes(home, src, dst, traffic):
@@ -135,6 +137,12 @@ def test_which_way_traffic_goes(home, src, dst, traffic):
 def test_a_wrong_home_is_refused(home):
     with pytest.raises(InputError, match=r"--home: .* is (neither|not) a CIDR range"):
         Settings(home=home)
+
+
+def test_traffic_keeps_the_mail_of_a_login_with_a_dot():
+    monitor = Monitor(Settings(home="example.org", traffic="outbound"))
+    monitor.update(EdgeBatch(time=[0, 0], src=["john.smith", "a@example.com"], dst="b@example.net"))
+    assert (monitor.status("default").edges, monitor.status("default").outcomes["filtered"]) == (1, 1)
 
 
 def test_traffic_keeps_some_kinds_and_counts_the_rest():
