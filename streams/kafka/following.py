@@ -22,6 +22,7 @@ from streams.kafka.clients.topics import POSITIONS, TOPIC_OF_TYPE, create_positi
 from streams.kafka.options import WriteOptions
 from streams.kafka.storage.hanging import HANGING_CHECK_SECONDS
 from streams.kafka.storage.positions import PositionStore
+from streams.live.rejection_log import RejectionLog
 from streams.readers.follow import POLL_SECONDS, Follower
 from streams.readers.options import ReadOptions
 from streams.readers.sources.tailing import is_pipe
@@ -98,6 +99,7 @@ class LogSender:
         self._source, self._cluster, self._sender = source, cluster, sender
         self._writing, self._stopping = writing, stopping
         self._rejected_topic = topic_name(cluster, TOPIC_OF_TYPE["rejected"])
+        self._rejection_log = RejectionLog(lambda latest: f"the latest is {latest.source}: {latest.message}")
 
     def run(self) -> None:
         source = self._source
@@ -173,10 +175,12 @@ class LogSender:
     def _read(self, follower: Follower) -> list[Outgoing]:
         """The messages for the next piece of the log: its events, and a record for each bad row."""
         messages: list[Outgoing] = []
+        rejected = []
         for events, rejections in follower.read():
             messages += self._sender.messages_for(events) if len(events) else []
             for rejection in rejections:
-                say(f"{rejection.where}: {rejection.message}")
                 record = rejection.as_record(self._source.name(), follower.position(), rejection.position)
                 messages.append(Outgoing(self._rejected_topic, record.graph.encode(), record.to_json()))
+                rejected.append(record)
+        self._rejection_log.note(rejected)
         return messages

@@ -25,6 +25,7 @@ from streams.readers.follow import Follower
 from streams.readers.options import ReadOptions
 from streams.readers.sources.tailing import LogTail
 from streams.readers.values.naming import naming
+from streams.terminal import say
 from streams.watching.checks import InputChecks
 from streams.watching.metrics import WatchMetrics
 from streams.watching.presets import history_seconds
@@ -178,6 +179,7 @@ class Watcher:
             for holder in (self._idle, self._silences, self._checks, self._metrics.monitor):
                 holder.forget(graph)
             self._metrics.dropped_graphs.labels("silent").inc()
+            say(f"dropped the graph {graph!r}, which has had no event for longer than --drop-after")
         return records
 
     def _step_to_last_event(self, graph: str) -> int:

@@ -12,6 +12,7 @@ import pytest
 from prometheus_client import generate_latest
 
 from monitor import Monitor
+from streams.live import silences
 from streams.readers.options import ReadOptions
 from streams.readers.sources import tailing
 from streams.replaying.state_file import load_monitor
@@ -133,6 +134,15 @@ def test_after_kills_and_rotations_the_page_shows_each_record_once(watch, tmp_pa
         "watch.state",
         "watch.state.previous",
     ]
+
+
+def test_a_graph_that_is_dropped_for_its_silence_is_logged(watch, tmp_path, monkeypatch):
+    (log := tmp_path / "flows.csv").write_text(f"time,src,dst,graph\n{START},a,b,lab\n")
+    assert "dropped the graph" not in watch(log, *SCAN).err
+    later = time.time() + 91 * 86400
+    monkeypatch.setattr(silences, "time", SimpleNamespace(time=lambda: later))
+    assert "dropped the graph 'lab'" in watch(log, *SCAN).err
+    assert watch.last.metric("dropped_graphs_total", reason="silent") == [1]
 
 
 def test_history_warms_it_up_and_never_pages_but_a_live_incident_does_once(watch, log, receiver):
