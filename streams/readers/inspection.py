@@ -35,6 +35,7 @@ def inspect_file(path: str, options: ReadOptions, events: int) -> Iterator[str]:
 
 def _findings(log: EventLog, count: int) -> Iterator[str]:
     yield log.summary()
+    yield "Only the start of a large file is read."
     yield from (f"warning: {line}" for line in log.warnings())
     yield ""
     yield f"Wrappers, outermost first: {', '.join(log.stats.wrappers) or 'none'}"

@@ -57,6 +57,7 @@ class ParserMemory:
 
     def enqueue(self, key: str, message: Sequence[str]) -> None:
         self._queued[key] = message
+        self._queued.move_to_end(key)
         if len(self._queued) > MAX_QUEUED:
             self._queued.popitem(last=False)
 

@@ -9,7 +9,7 @@ from monitor.errors import InputError
 
 STANDARD_INPUT = "-"
 
-_ROTATED = re.compile(r"(.*?)(?:\.(\d{1,3})|(-\d{8,10}))?(?:\.(?:gz|bz2|xz|zst))?")
+_ROTATED = re.compile(r"(.*?)(?:\.(\d{1,3})|(-\d{8,10}))?(\.log)?(?:\.(?:gz|bz2|xz|zst))?")
 
 
 def is_hidden(path: Path) -> bool:
@@ -50,7 +50,7 @@ def files_under(given: str | Path) -> list[tuple[Path | None, bool]]:
 
 
 def oldest_first(files: Sequence[tuple[Path | None, bool]]) -> list[tuple[Path | None, bool]]:
-    """Orders rotated logs by age, so that mail.log.2.gz and mail.log.1 precede mail.log.
+    """Orders rotated logs by age, so that mail.log.2.gz, mail.log.1 or mail.1.log precede mail.log.
 
     Other files keep their given order.
     """
@@ -58,6 +58,8 @@ def oldest_first(files: Sequence[tuple[Path | None, bool]]) -> list[tuple[Path |
     keys = []
     for place, (path, _) in enumerate(files):
         parts = _ROTATED.fullmatch(str(path))
-        stem, number, day = parts.groups() if parts else (str(path), None, None)
-        keys.append((first_seen.setdefault(stem, place), -int(number or -1), day or "~", place))
+        stem, number, day, suffix = parts.groups() if parts else (str(path), None, None, None)
+        keys.append(
+            (first_seen.setdefault(stem + (suffix or ""), place), -int(number or -1), day or "~", place)
+        )
     return [files[key[-1]] for key in sorted(keys)]

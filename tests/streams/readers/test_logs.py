@@ -31,9 +31,10 @@ def test_a_log_without_years_ends_before_it_was_last_written(save):
     assert read(path) == POSTFIX_EVENTS
 
 
-def test_a_message_is_joined_across_rotated_files(save):
+@pytest.mark.parametrize("rotated", ["mail.log.1", "mail.1.log", "mail.log-20230314", "mail-20230314.log"])
+def test_a_message_is_joined_across_rotated_files(save, rotated):
     lines = (LOGS / "postfix.log").read_text().splitlines(keepends=True)
-    newer, older = save("".join(lines[3:]), "mail.log"), save("".join(lines[:3]), "mail.log.1")
+    newer, older = save("".join(lines[3:]), "mail.log"), save("".join(lines[:3]), rotated)
     assert read(newer, older, year=2023) == POSTFIX_EVENTS
 
 
