@@ -18,7 +18,7 @@ from monitor.engine.window_records import highest_score, score_records, window_r
 from monitor.events import EdgeBatch
 from monitor.events.context import column_of
 from monitor.graph.edge_memory import EdgeMemory
-from monitor.graph.event_log import BYTES_COLUMN, EventLog
+from monitor.graph.event_log import BYTES_COLUMN, WindowEventLog
 from monitor.graph.vertices import VertexIdHolder, Vertices
 from monitor.locality.live import LiveStatistics
 from monitor.locality.updates import COUNTED_LATE, FILTERED, INSERTED, REPEATED, UPDATED, EventColumns
@@ -50,7 +50,7 @@ class Pipeline:
         self._scorers = Scorers(settings)
         self._live = LiveStatistics(settings, list(self._scorers.live_stats.values()))
         self._filter = TrafficFilter(settings)
-        self._event_log = EventLog()
+        self._event_log = WindowEventLog()
         self._edge_memory = self._new_edge_memory()
         self._outages = OutageWatch(settings) if OutageWatch.is_enabled(settings) else None
         self._has_weights = False
@@ -260,7 +260,7 @@ class Pipeline:
     def _clear_window(self) -> None:
         self._live.close_window()
         self._trigger.close_window()
-        self._event_log = EventLog()
+        self._event_log = WindowEventLog()
         self.events = 0
 
     def _new_edge_memory(self) -> EdgeMemory | None:

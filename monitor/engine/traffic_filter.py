@@ -16,7 +16,9 @@ class TrafficFilter:
     def __init__(self, settings: Settings) -> None:
         self._home = Home(settings.home)
         kinds = [[traffic_between(src, dst) for dst in _SIDES] for src in _SIDES]
-        self._is_dropped = np.array([[kind not in (None, *settings.traffic) for kind in row] for row in kinds])
+        self._is_dropped = np.array(
+            [[kind not in (None, *settings.traffic) for kind in row] for row in kinds]
+        )
         self.is_active = bool(self._is_dropped.any())
         self._side = np.zeros(0, np.uint8)  # by vertex, an index into _SIDES
 

@@ -36,7 +36,7 @@ INSERTS, FAILED, WITH_RESULT, BYTES_OUT, BYTES_IN = range(5)
 BYTES_COLUMN = {"bytes_out": BYTES_OUT, "bytes_in": BYTES_IN}
 
 
-class EventLog:
+class WindowEventLog:
     """Keeps the events that have any context until the window closes.
 
     Most windows raise no alert, so batches are only set aside, and are read when an alert needs them.

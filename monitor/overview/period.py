@@ -21,7 +21,7 @@ _MOST_PENDING = 64  # batches
 _WORTH_COUNTING = 1 << 15  # events
 
 
-class Period:
+class PeriodTotals:
     """The totals of a run of windows, from `start` to `end` in microseconds."""
 
     def __init__(self, start: int) -> None:
@@ -80,7 +80,7 @@ class Period:
         }
 
     @classmethod
-    def restore(cls, state: State) -> "Period":
+    def restore(cls, state: State) -> "PeriodTotals":
         period = cls(state["start"])
         period.end, period._added, period._is_approximate = state["end"], state["added"], state["approximate"]
         period._pairs.restore(state["pairs"])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.events import EdgeBatch
-from monitor.overview.period import Period
+from monitor.overview.period import PeriodTotals
 from monitor.records import Record, Span
 from monitor.settings import Settings
 from monitor.status import OUTCOMES
@@ -26,7 +26,7 @@ class OverviewRecorder:
         self._most_members = settings.max_members
         self._calendar = settings.calendar()
         self._first_start: int | None = None  # of the graph's first period
-        self._period: Period | None = None
+        self._period: PeriodTotals | None = None
 
     def open(self, index: int, span: Span) -> None:
         self._graph = span.graph
@@ -42,7 +42,7 @@ class OverviewRecorder:
         records = self.flush() if self._is_due(self._start) else []
         if self._first_start is None or self._start < self._first_start:  # the graph may have been rewound
             self._first_start = self._start
-        self._period = self._period or Period(self._start)
+        self._period = self._period or PeriodTotals(self._start)
         self._period.end = self._end
         self._period.add(batch if is_counted.all() else batch.take(is_counted))
         return records
@@ -68,7 +68,7 @@ class OverviewRecorder:
         """`state` is None if it was saved before there were overviews."""
         if state and self._is_on:
             self._first_start = state["first_start"]
-            self._period = state["period"] and Period.restore(state["period"])
+            self._period = state["period"] and PeriodTotals.restore(state["period"])
 
     def _is_due(self, time: int) -> bool:
         if self._period is None or self._first_start is None or time < self._period.end:

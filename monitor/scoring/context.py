@@ -10,7 +10,7 @@ import numpy as np
 from monitor.graph.edge_list import EdgeList, edge_keys
 from monitor.graph.edge_memory import EdgeMemory
 from monitor.graph.edge_table import EdgeTable
-from monitor.graph.event_log import EventLog
+from monitor.graph.event_log import WindowEventLog
 from monitor.graph.snapshot import Snapshot
 from monitor.locality.live import LiveMeasure, LiveStatistics
 from monitor.records import Span
@@ -36,7 +36,7 @@ class WindowContext:
     names: StringArray  # by vertex
     is_allowed: Bools  # by vertex, whether it is on the allow-list and so not scored; empty if the list is
     has_weights: bool  # whether any event has had a weight other than 1
-    events: EventLog  # those of this window that have context
+    events: WindowEventLog  # those of this window that have context
     past_edges: EdgeMemory | None  # up to the window before this one
     outages: Sequence[Outage]  # the recent times at which events were missing
 

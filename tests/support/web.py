@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import msgspec
 
 from monitor import EdgeBatch
-from monitor.overview.period import Period
+from monitor.overview.period import PeriodTotals
 from monitor.records import Alert, Community, Edge, Evidence, Finding, Incident, Span, Window
 from monitor.time.durations import SECOND
 from streams.addresses import ListenOptions
@@ -112,7 +112,7 @@ def finding(hour, summary, kind="region", **fields):
 
 def overview(hour, pairs):
     """The overview of an hour with one event for each of these (src, dst) pairs."""
-    period = Period((START + hour * HOUR) * SECOND)
+    period = PeriodTotals((START + hour * HOUR) * SECOND)
     period.end += HOUR * SECOND
     src, dst = zip(*pairs, strict=True)
     period.add(EdgeBatch(time=[START + hour * HOUR] * len(src), src=src, dst=dst))

@@ -48,6 +48,13 @@ def test_order_statistics_equal_those_of_a_dense_table(seed, count, reach, asked
         np.testing.assert_array_equal(found, wanted[:, some.vertices])
 
 
+def test_a_vertex_with_no_value_above_the_level_is_left_out():
+    maxima, values = Maxima(2), np.array([[1, 0.5, -3], [1, 1.5, 2]])
+    maxima.record(0, np.arange(3), np.array([4, 5, 6], np.int32), values, above=1)
+    assert maxima.vertices[maxima.held].tolist() == [5, 6]
+    assert maxima.column(0, 0).tolist() == [0.5, 0]
+
+
 def test_vertices_with_equal_values_share_one_row():
     maxima, vertices = Maxima(COLUMNS), np.arange(10_000, dtype=np.int32)
     for period in range(5):

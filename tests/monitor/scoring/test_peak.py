@@ -64,10 +64,20 @@ def played(chosen, rows, step=None):
     return records + monitor.flush()
 
 
+def with_crowd(rows):
+    """Gives the first window of each week so many more vertices that their baselines take several blocks."""
+    crowd = [
+        (week * 7 * 86400 + 1, 1000 + host, 2000 + host, "insert", 1 + host * week % 5, 3, 0, None)
+        for week in range(4)
+        for host in range(600)
+    ]
+    return sorted(rows + crowd, key=lambda row: row[0])
+
+
 @pytest.mark.parametrize("seasons", [7, 28])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(4))
 def test_scores_equal_the_oracle(seed, seasons):
-    rows = random_flows(seed)
+    rows = with_crowd(random_flows(seed)) if seed == 3 else random_flows(seed)
     records = played(replace(NETWORK, seasons=seasons), rows)
     assert of_type(records, "alert", detector="site") == []
     # By statistic, the columns of the vertex and of the amount.
