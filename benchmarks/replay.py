@@ -12,6 +12,7 @@ from benchmarks.flows import write_internal_flows
 from benchmarks.report import report, require_agreement
 
 HOURLY = ("--window", "1h", "--stats", "psi0,psi1", "--no-communities")
+SCORES_ONLY = ("--no-overview", "--no-explain", "--no-early-alerts")
 
 
 def run(rows: int = 4_500_000) -> None:
@@ -26,6 +27,8 @@ def run(rows: int = 4_500_000) -> None:
         ours = fastest(*EDGEWATCH, "replay", flows, *HOURLY, "--json", repeats=3)
         detail = f"{ours.seconds:.1f} s"
         report("the same with --stats psi0,psi1", ours.seconds / bare, "×", at_most=1.25, detail=detail)
+        plain = fastest(*EDGEWATCH, "replay", flows, *HOURLY, *SCORES_ONLY, "--json", repeats=3).seconds
+        report(f"the same with {' '.join(SCORES_ONLY)}", plain / bare, "×", detail=f"{plain:.1f} s")
         theirs = fastest(sys.executable, "-m", "benchmarks.by_hand", flows, repeats=2)
 
     work = "a script with polars and igraph / that replay"

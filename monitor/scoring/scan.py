@@ -101,9 +101,8 @@ class ScanScorer(Scorer):
             for stat in scanned:
                 self._scan(stat, neighbours, context, window)
         found = window.vertex_scores
-        window.vertex_scores = {
-            stat: found[stat] for stat in self.stats if stat in found
-        }  # this order decides ties
+        # This order decides ties.
+        window.vertex_scores = {stat: found[stat] for stat in self.stats if stat in found}
         for stat, scores in found.items():
             self._maxima[stat].append(scores.m)
         present = context.live.present

@@ -30,9 +30,7 @@ class WindowScores:
     """What the scorers made of a closed window."""
 
     tables: list[tuple[Sequence[str], Floats]] = field(default_factory=list)  # statistics and their values
-    vertex_scores: dict[str, VertexScores] = field(
-        default_factory=dict
-    )  # by statistic, once it has baselines
+    vertex_scores: dict[str, VertexScores] = field(default_factory=dict)  # of the statistics with baselines
     incomplete: list[str] = field(default_factory=list)  # the statistics that ran out of steps
     site_changes: list[SiteChange] = field(default_factory=list)
     warm_up: int = 0  # see `Scorer.warm_up`

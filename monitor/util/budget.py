@@ -22,9 +22,8 @@ class KernelOutput(NamedTuple):
     counters: Ints
 
 
-LENGTH, STEPS_LEFT = range(
-    2
-)  # items of `KernelOutput.counters`; the length keeps counting when `values` is full
+# Items of `KernelOutput.counters`. The length keeps counting when `values` is full.
+LENGTH, STEPS_LEFT = range(2)
 
 
 class Budget:
