@@ -30,7 +30,7 @@ from monitor.scoring.scorers import Scorers
 from monitor.settings import Settings
 from monitor.settings.allowlist import AllowList
 from monitor.util.arrays import Bytes, Ids
-from monitor.util.concurrency import Jobs, concurrently
+from monitor.util.concurrency import started
 from monitor.util.state import State, restore_strings, strings_state
 
 # Takes a run of a snapshot detector. It returns the run's records, or none if it runs the detector elsewhere.
@@ -82,12 +82,23 @@ class Pipeline:
 
     def apply(self, batch: EdgeBatch) -> RowRecords:
         """Applies events of the open window to the live graph. Returns early alerts and rejections."""
-        jobs: Jobs = [self._overview.count_pending, lambda: self._apply_and_alert(batch)]
-        outcomes, alerts = concurrently(jobs, size=len(batch))[1]
-        records: RowRecords = [(0, record) for record in self._overview.add(batch, outcomes)] + alerts
+        ends, done = self.vertices.ends_of(batch), 0
+        events = self._event_columns(batch, ends)
+        self._trigger.set_limits(self._context())
+        self._overview.start_counting()  # earlier events, while these are applied
+        records: RowRecords = []
+        for row, exceeded in self._live.apply(events):
+            self._note_applied(batch, ends, events.outcome, slice(done, done := row + 1))
+            time = int(batch.time[row])
+            alerts = self._trigger.check(
+                exceeded, self._context(), time if time >= self._start else self._latest
+            )
+            records += [(row, record) for record in alerts]
+        self._note_applied(batch, ends, events.outcome, slice(done, None))
+        records = [(0, record) for record in self._overview.add(batch, events.outcome)] + records
         self.events += len(batch)
         self._updates += int(np.count_nonzero(batch.is_update()))
-        records += self._outcomes.count(outcomes, self._settings, self._span, batch)
+        records += self._outcomes.count(events.outcome, self._settings, self._span, batch)
         return sorted(records, key=lambda pair: pair[0])
 
     def close(self, *, in_gap: bool) -> list[Record]:
@@ -203,26 +214,10 @@ class Pipeline:
         self._last_scores = {stat: state["scores"].get(stat) for stat in self._scorers.stats}
         self._last_alert_count = state["firing"]
 
-    def _apply_and_alert(self, batch: EdgeBatch) -> tuple[Bytes, RowRecords]:
-        """Returns each event's outcome, and the early alerts."""
-        ends, done = self.vertices.ends_of(batch), 0
-        events = self._event_columns(batch, ends)
-        self._trigger.set_limits(self._context())
-        records: RowRecords = []
-        for row, exceeded in self._live.apply(events):
-            self._note_applied(batch, ends, events.outcome, slice(done, done := row + 1))
-            time = int(batch.time[row])
-            alerts = self._trigger.check(
-                exceeded, self._context(), time if time >= self._start else self._latest
-            )
-            records += [(row, record) for record in alerts]
-        self._note_applied(batch, ends, events.outcome, slice(done, None))
-        return events.outcome, records
-
     def _report_and_learn(self, in_gap: bool) -> list[Record]:
         context = self._context()
-        jobs: Jobs = [self._overview.close, lambda: self._scorers.close(context)]
-        overview, scores = concurrently(jobs, size=len(self._live.active))
+        overview = started(self._overview.close, size=len(self._live.active))
+        scores = self._scorers.close(context)
         communities = None
         if self._communities:
             graph = self._span.graph
@@ -244,7 +239,7 @@ class Pipeline:
             self._decider.learn(scored, context, is_warm=not scores.warm_up)
         records += self._decider.close_site([*outages, *scores.site_changes], self._span)
         records += communities.records if communities else []
-        records += overview
+        records += overview()
         self._last_alert_count = sum(
             isinstance(each, Alert) and each.phase == "final" for each in records[first_decision:]
         )

@@ -1,6 +1,6 @@
 """Every recent edge of a graph, with when it was first and last seen and its usual weight."""
 
-from dataclasses import dataclass, field
+from copy import copy
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from monitor.graph.edge_table import (
     unknown_edges,
 )
 from monitor.util.arrays import Bools, Floats, Ids, Ints, concatenated_ranges, sorted_distinct
-from monitor.util.concurrency import concurrently
+from monitor.util.concurrency import concurrently, finished, started
 from monitor.util.state import State
 
 _SETTLING_WINDOWS = 24  # after which the recent edges join the settled ones
@@ -40,7 +40,6 @@ class PastEdges(NamedTuple):
     idle: Ints
 
 
-@dataclass(eq=False)
 class EdgeMemory:
     """The edges of the last `horizon` windows. It tells which edges are new, and who a vertex's peers are.
 
@@ -48,16 +47,18 @@ class EdgeMemory:
     *settled* ones. Those are read in full only when the recent ones join them.
     """
 
-    horizon: int
-    settled: list[EdgeTable] = field(default_factory=lambda: [empty_table(0, 0)])  # parts, in order of keys
-    recent: EdgeTable = field(default_factory=lambda: empty_table(0, 0))
-    windows_seen: int = 0
-    started_late: bool = False  # whether the graph had windows before the memory was turned on
-    # By span and window: the settled edges that last appeared in that window.
-    _soon_idle: dict[int, dict[int, Ints]] = field(default_factory=dict)
+    def __init__(self, horizon: int) -> None:
+        self.horizon = min(max(horizon, 1), MAX_AGE)
+        self.windows_seen = 0
+        self.started_late = False  # whether the graph had windows before the memory was turned on
+        self.settled = [empty_table(0, 0)]  # parts, in order of keys
+        self._set_recent(empty_table(0, 0))
+        # By span and window: the settled edges that last appeared in that window.
+        self._soon_idle: dict[int, dict[int, Ints]] = {}
 
-    def __post_init__(self) -> None:
-        self.horizon = min(max(self.horizon, 1), MAX_AGE)
+    @property
+    def recent(self) -> EdgeTable:
+        return self._wait_for_recent()
 
     @property
     def is_complete(self) -> bool:
@@ -86,14 +87,16 @@ class EdgeMemory:
         share = share_of(seen, self.horizon)
         usual = (before.usual.astype(np.float64) * (1 - share) + share * edges.weights).astype(np.float32)
         window = EdgeTable(before.keys, usual, np.minimum(before.age + 1, MAX_AGE), before.idle * 0, seen)
-        recent = merged(self.recent, window, self.horizon)
-        return EdgeMemory(self.horizon, self.settled, recent, seen, self.started_late, self._soon_idle)
+        later = copy(self)
+        later.windows_seen = later._recent_seen = seen
+        later._wait_for_recent = started(partial(merged, self.recent, window, self.horizon), size=len(usual))
+        return later
 
     def add_empty_window(self) -> None:
         self.windows_seen += 1
 
     def settle_if_due(self) -> None:
-        is_due = self.recent.seen - self.settled[0].seen >= _SETTLING_WINDOWS
+        is_due = self._recent_seen - self.settled[0].seen >= _SETTLING_WINDOWS
         if is_due and (self._has_settled_edges or len(self.recent.keys) >= _SMALL_TABLE):
             self._settle()
 
@@ -132,12 +135,12 @@ class EdgeMemory:
             in_use[table.keys[is_remembered].view(np.int32)] = True
 
     def renumber(self, new_id: Ids) -> None:
-        self.recent = merged(self.recent, empty_table(0, self.windows_seen), self.horizon)
+        self._set_recent(merged(self.recent, empty_table(0, self.windows_seen), self.horizon))
         if self._has_settled_edges:
             self._settle()
         for number, part in enumerate(self.settled):
             self.settled[number] = _renumbered(part, new_id)
-        self.recent = _renumbered(self.recent, new_id)
+        self._set_recent(_renumbered(self.recent, new_id))
 
     def state(self) -> State:
         tables = {"settled": [part._asdict() for part in self.settled], "recent": self.recent._asdict()}
@@ -149,7 +152,10 @@ class EdgeMemory:
         if state is not None:
             self.windows_seen = state["seen"]
             self.settled = [EdgeTable(**part) for part in state["settled"]]
-            self.recent = EdgeTable(**state["recent"])
+            self._set_recent(EdgeTable(**state["recent"]))
+
+    def _set_recent(self, table: EdgeTable) -> None:
+        self._wait_for_recent, self._recent_seen = finished(table), table.seen
 
     def _settled_last_seen_in(self, first: int, last: int, span: int) -> list[Ints]:
         """By window, the sorted keys of the settled edges that last appeared in it."""
@@ -176,7 +182,8 @@ class EdgeMemory:
         jobs = [partial(merge, *each) for each in enumerate(self._split(self.recent))]
         concurrently(jobs, size=len(self.recent.keys))
         parts = [piece for part in self.settled for piece in _in_pieces(part)]
-        self.settled, self.recent = parts or [empty_table(0, seen)], empty_table(0, seen)
+        self.settled = parts or [empty_table(0, seen)]
+        self._set_recent(empty_table(0, seen))
 
     def _past_edges(self, keys: list[Ints]) -> PastEdges:
         edges = self.recall(sorted_distinct(np.concatenate(keys)))

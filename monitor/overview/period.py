@@ -10,6 +10,7 @@ from monitor.overview.pairs import PairTotals
 from monitor.overview.volume import VolumeCounter
 from monitor.records import Overview, ServiceCount, Span
 from monitor.util.categorical import Categorical
+from monitor.util.concurrency import finished, started
 from monitor.util.state import State
 
 # The tables are trimmed after fixed numbers of events, so that the size of batches makes no difference.
@@ -29,6 +30,7 @@ class PeriodTotals:
         self._added = 0
         self._pending: list[EdgeBatch] = []
         self._pending_events = 0
+        self._wait_for_counts = finished(None)
         self._is_approximate = False
         self._pairs = PairTotals()
         self._volume = VolumeCounter()
@@ -38,7 +40,7 @@ class PeriodTotals:
         """Sets events aside, so that many can be counted at once, and while later ones are applied."""
         # Parts of one batch share its names. Parts of many would keep all those batches in memory.
         if self._pending and (batch.names is not self._pending[0].names or self.has_many_pending):
-            self.count_pending()
+            self.start_counting()
         self._pending.append(batch)
         self._pending_events += len(batch)
 
@@ -46,13 +48,16 @@ class PeriodTotals:
     def has_many_pending(self) -> bool:
         return self._pending_events >= _WORTH_COUNTING or len(self._pending) >= _MOST_PENDING
 
-    def count_pending(self) -> None:
-        if self._pending:
-            self._count_and_trim(EdgeBatch.concatenate(self._pending))
+    def start_counting(self) -> None:
+        self._wait_for_counts()
+        if pending := self._pending:
+            self._wait_for_counts = started(
+                lambda: self._count_and_trim(EdgeBatch.concatenate(pending)), size=self._pending_events
+            )
         self._pending, self._pending_events = [], 0
 
     def record(self, graph: str, most_members: int) -> Overview:
-        self.count_pending()
+        self._count_all()
         self._trim()
         volume = self._volume.volume()
         return Overview(
@@ -68,7 +73,7 @@ class PeriodTotals:
         )
 
     def state(self) -> State:
-        self.count_pending()
+        self._count_all()
         return {
             "start": self.start,
             "end": self.end,
@@ -87,6 +92,10 @@ class PeriodTotals:
         period._volume.restore(state["volume"])
         period._services.update(state["services"])
         return period
+
+    def _count_all(self) -> None:
+        self.start_counting()
+        self._wait_for_counts()
 
     def _count_and_trim(self, batch: EdgeBatch) -> None:
         while len(batch) >= (room := TRIM_EVERY - self._added % TRIM_EVERY):

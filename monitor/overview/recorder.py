@@ -47,10 +47,10 @@ class OverviewRecorder:
         self._period.add(batch if is_counted.all() else batch.take(is_counted))
         return records
 
-    def count_pending(self) -> None:
-        """Counts the events that `add` has set aside, if they are many. The next `add` would do that."""
+    def start_counting(self) -> None:
+        """Starts to count the events that `add` has set aside, if they are many. The next `add` would."""
         if self._period and self._period.has_many_pending:
-            self._period.count_pending()
+            self._period.start_counting()
 
     def close(self) -> list[Record]:
         """Returns the period's record, if the open window is its last."""

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from functools import cache
 
-from monitor.util.concurrency import JOB_RUNNER, Jobs
+from monitor.util.concurrency import JOB_STARTER, Job, Result
 from monitor.util.jit import core_count
 
 
@@ -14,15 +14,13 @@ def second_core() -> Iterator[None]:
     """Applies to the monitors that this thread calls inside the block. Their records stay the same."""
     with ThreadPoolExecutor(1, "second-core") as thread:
 
-        def run(jobs: Jobs) -> list[Any]:
-            handed_over = [(job, thread.submit(job)) for job in jobs[:-1]]
-            results = [job() for job in jobs[-1:]]
-            # A job that the other thread has not started yet is taken back.
-            results += [job() if future.cancel() else future.result() for job, future in handed_over[::-1]]
-            return results[::-1]
+        def start(job: Job[Result]) -> Job[Result]:
+            future = thread.submit(job)
+            # A job that the other thread has not begun when its result is needed is taken back.
+            return cache(lambda: job() if future.cancel() else future.result())
 
-        token = JOB_RUNNER.set(run if core_count() > 1 else JOB_RUNNER.get())
+        token = JOB_STARTER.set(start if core_count() > 1 else None)
         try:
             yield
         finally:
-            JOB_RUNNER.reset(token)
+            JOB_STARTER.reset(token)

@@ -1,11 +1,13 @@
 """What the peak scorer remembers of each day: every vertex's peaks, and a small summary of the graph."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from monitor.scoring.maxima import Maxima
 from monitor.util.arrays import Floats, Ids, Ints
+from monitor.util.concurrency import finished, started
 from monitor.util.state import State
 
 NEW, OCCASIONAL, REGULAR = KINDS = range(3)  # of vertex: seen on no day, on under half of the days, on more
@@ -32,9 +34,16 @@ class DailyPeaks:
     def __init__(self, stats: tuple[str, ...], kept_days: int) -> None:
         self._stats = stats
         self._kept_days = kept_days
-        self.history = Maxima(len(stats) + 2, summed=2)  # it has the same days as `summaries`
+        self._history = Maxima(len(stats) + 2, summed=2)
+        self._wait_for_history = finished(None)
         self.summaries: dict[int, DaySummary] = {}  # of the past days, and last of today
         self.day: int | None = None  # today, once it has had events
+
+    @property
+    def history(self) -> Maxima:
+        """The peaks. It has the same days as `summaries`."""
+        self._wait_for_history()
+        return self._history
 
     @property
     def past_days(self) -> list[int]:
@@ -54,9 +63,10 @@ class DailyPeaks:
         return self.summaries[day]
 
     def add_window(self, places: Ints, vertices: Ids, values: Floats) -> None:
-        """As `Maxima.record`. `values` has the statistics, and then NEW_OUT and NEW_IN."""
+        """As `Maxima.record`. `values` has the statistics, then NEW_OUT and NEW_IN, and may not change."""
         assert self.day is not None
-        self.history.record(self.day, places, vertices, values, above=0)
+        record = partial(self.history.record, self.day, places, vertices.copy(), values, above=0)
+        self._wait_for_history = started(record, size=len(places))
 
     def vertices_on(self, day: int) -> Ids:
         """The vertices that were active on a day, sorted."""

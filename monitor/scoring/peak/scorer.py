@@ -20,7 +20,7 @@ from monitor.scoring.scorer import PastValues, Reported, Scorer, WindowScores
 from monitor.scoring.vertex_scores import Baselines, VertexScores, score_vertices
 from monitor.settings import Settings
 from monitor.util.arrays import Bools, Floats, Ids, Ints
-from monitor.util.concurrency import Jobs, concurrently
+from monitor.util.concurrency import concurrently
 from monitor.util.state import State
 
 # Servers differ too much from each other for what they receive to be compared.
@@ -76,12 +76,7 @@ class PeakScorer(Scorer):
         if len(places):
             self._days.begin(context)
             newcomers = self._count_arrivals(values, context)
-            # The pipeline will want the edge memory after this window, so it is made meanwhile.
-            jobs: Jobs = [
-                lambda: self._learn(context, places, values, incomplete),
-                lambda: context.recent_edges,
-            ]
-            concurrently(jobs, size=len(places))
+            self._learn(context, places, values, incomplete)
         if self._arrivals.is_joining(forecast.day):
             names = context.names.take(newcomers)
             window.site_changes.append(self._arrivals.site_change(names, self._settings.max_members))
