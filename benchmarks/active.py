@@ -5,7 +5,8 @@ import numpy as np
 from benchmarks.report import report, require_agreement, skipped, timed
 from benchmarks.rmat import rmat_edges
 from monitor.detectors.active import active_communities, most_active
-from monitor.graph.building import from_edges, numbered, sources
+from monitor.graph.building import from_edges, sources
+from monitor.util.string_array import StringArray
 from tests.naive.active import block_model
 
 
@@ -39,7 +40,7 @@ def _speed(scale: int) -> None:
 def _skewed_graph(scale, edges):
     """An undirected R-MAT graph on 2**`scale` vertices, with about `edges` distinct edges."""
     src, dst = rmat_edges(scale, edges * 1051 // 1000, seed=1, shares=(0.57, 0.19, 0.19))
-    return from_edges(numbered(np.arange(1 << scale)), src, dst, directed=False)
+    return from_edges(StringArray.of_integers(np.arange(1 << scale)), src, dst, directed=False)
 
 
 def _networkit_pass(graph):

@@ -16,7 +16,7 @@ from benchmarks.rmat import rmat_edges
 from monitor import EdgeBatch, Monitor, Settings
 from monitor.engine.warm_up import warm_up
 from monitor.graph.adjacency import EITHER
-from monitor.graph.building import from_edges, numbered, sources
+from monitor.graph.building import from_edges, sources
 from monitor.locality.psi import Locality
 from monitor.records import Alert, Record, Score
 from monitor.time.durations import DAY
@@ -26,10 +26,12 @@ from monitor.util.string_array import StringArray
 from streams.readers.files import read_events
 from streams.readers.options import ReadOptions
 
+# The peers give only the statistics, so the communities and the overview are off.
+STATISTICS_ONLY = {"communities": False, "overview": False}
 LIVE = Settings(
-    direction="none", stats=("psi1",), lifetime="forever", tau=0, ell=0, threshold=1e9, communities=False
+    direction="none", stats=("psi1",), lifetime="forever", tau=0, ell=0, threshold=1e9, **STATISTICS_ONLY
 )
-SIX = Settings(stats=("psi0", "phi0", "psi1", "phi1", "psi2", "phi2"), communities=False)
+SIX = Settings(stats=("psi0", "phi0", "psi1", "phi1", "psi2", "phi2"), **STATISTICS_ONLY)
 
 
 def run(scale: int = 20) -> None:
@@ -48,7 +50,7 @@ def _play(monitor: Monitor, batches: Iterable[EdgeBatch]) -> list[Record]:
 def _against_static_passes(scale: int) -> None:
     count = 10_000_000 >> (20 - scale)
     work = f"Ψ1 live through {count:,} inserts / one static pass"
-    names, (src, dst) = numbered(np.arange(1 << scale)), rmat_edges(scale, count, seed=1)
+    names, (src, dst) = StringArray.of_integers(np.arange(1 << scale)), rmat_edges(scale, count, seed=1)
     monitor = Monitor(LIVE)
     ours, _ = timed(lambda: _play(monitor, batches_of(src, dst)))
     pipeline = monitor._timelines["default"]._pipeline
@@ -75,7 +77,10 @@ def _against_static_passes(scale: int) -> None:
     report("deleting them again / the inserts", deleting / ours, "×", at_most=1.5, detail=f"{deleting:.1f} s")
 
     # R-MAT has a power of two of vertices, so an eighth of the graph is scaled to a tenth.
-    few_names, edges = numbered(np.arange(1 << scale - 3)), rmat_edges(scale - 3, count // 8, seed=1)
+    few_names, edges = (
+        StringArray.of_integers(np.arange(1 << scale - 3)),
+        rmat_edges(scale - 3, count // 8, seed=1),
+    )
     small, _ = timed(lambda: _play(Monitor(LIVE), batches_of(*edges)), 3)
     igraph_small, _ = _igraph_pass(len(few_names), _distinct_pairs(few_names, *edges), 3)
     detail = f"igraph's pass grows {igraph_time / (igraph_small * 0.8):.1f}×"

@@ -85,7 +85,10 @@ def names_of(field: str, column: Column) -> tuple[StringArray, Ids]:
     """The names, which may repeat, and each row's index into them."""
     if isinstance(column, np.ndarray) and column.dtype.kind in "iu":
         distinct, codes = _distinct_integers(column)
-        return StringArray.of(list(map(str, distinct.tolist()))), codes
+        is_short = len(distinct) <= _SHORT_COLUMN
+        return StringArray.of(list(map(str, distinct.tolist()))) if is_short else StringArray.of_integers(
+            distinct
+        ), codes
     if len(column) > _SHORT_COLUMN and (names := _packed(column)) is not None and names.lengths().all():
         return names, np.arange(len(column), dtype=np.int32)
     texts = Categorical.of(_name(field, value) for value in _python_values(column))

@@ -95,12 +95,6 @@ def induced(snapshot: Snapshot, vertices: Ids | Ints) -> Snapshot:
     return from_edges(names, src[kept], dst[kept], snapshot.weights[kept], directed=snapshot.directed)
 
 
-def numbered(numbers: Ints) -> StringArray:
-    """The integers as decimal strings, for use as vertex names."""
-    digits = numbers.astype("S21").view(np.uint8).reshape(-1, 21)
-    return StringArray.packed(digits[digits > 0], np.count_nonzero(digits, axis=1))
-
-
 def _distinct(names: Iterable[str | int]) -> list[str]:
     strings = [str(name) for name in names]
     if len(set(strings)) < len(strings):
@@ -119,7 +113,7 @@ def _of_matrix(matrix: Any, names: list[str] | None, directed: bool) -> Snapshot
     if not (np.isfinite(matrix.data).all() and (matrix.data > 0).all()):
         raise InputError("the entries of an adjacency matrix must be finite and not negative")
     entries = (matrix if directed else sparse.triu(matrix.maximum(matrix.T))).tocoo()
-    vertex_names = numbered(np.arange(count)) if names is None else StringArray.of(names)
+    vertex_names = StringArray.of_integers(np.arange(count)) if names is None else StringArray.of(names)
     return from_edges(vertex_names, entries.row, entries.col, entries.data, directed=directed)
 
 
@@ -130,7 +124,7 @@ def _batch_of(edges: Any) -> EdgeBatch:
         numbers, codes = np.unique(edges, return_inverse=True)
         src, dst = codes.astype(np.int32).reshape(-1, 2).T
         return EdgeBatch.from_columns(
-            time=np.zeros(len(src), np.int64), names=numbered(numbers), src=src, dst=dst
+            time=np.zeros(len(src), np.int64), names=StringArray.of_integers(numbers), src=src, dst=dst
         )
     if isinstance(edges, str | bytes) or not isinstance(edges, Iterable):
         raise InputError("a graph is a scipy sparse matrix, or a list of (src, dst) pairs")

@@ -182,11 +182,13 @@ def _copy_tables(old: Adjacency, new: Adjacency) -> None:
     """Copies every table to the new arena, without gaps. The two graphs share `tables` and `counts`."""
     used = 0
     for vertex in range(len(old.tables)):
-        start = old.tables[vertex, START]
-        for at in range(old.tables[vertex, SIZE]):
-            new.slots[used + at] = old.slots[start + at]
+        prefetch(old.slots, old.tables[min(vertex + 2 * _LOOKAHEAD, len(old.tables) - 1), START])
+        source, target = np.uint64(old.tables[vertex, START]), np.uint64(used)
+        for at in range(np.uint64(old.tables[vertex, SIZE])):
+            new.slots[target + at] = old.slots[source + at]
+        for at in range(np.uint64(old.tables[vertex, SIZE] if old.payload.shape[1] else 0)):
             for column in range(old.payload.shape[1]):
-                new.payload[used + at, column] = old.payload[start + at, column]
+                new.payload[target + at, column] = old.payload[source + at, column]
         new.tables[vertex, START] = used
         used += old.tables[vertex, SIZE]
     new.counts[SLOTS_USED] = used

@@ -75,7 +75,7 @@ def apply_events(
     full.
     """
     for row in range(first, len(events.ends)):
-        _prefetch_ahead(graph, live, events.ends, row)
+        _prefetch_ahead(graph, live, events, row)
         u, v = int(events.ends[row, 0]), int(events.ends[row, 1])
         if events.outcome[row] == FILTERED:
             continue
@@ -208,13 +208,15 @@ def _change_edge(
 
 
 @helper
-def _prefetch_ahead(graph: Adjacency, live: LiveValues, ends: Ids, row: int) -> None:
+def _prefetch_ahead(graph: Adjacency, live: LiveValues, events: EventColumns, row: int) -> None:
     """Prefetches what the next few events will read, since a large graph mostly waits for memory."""
+    ends = events.ends
     if len(graph.slots) < _CACHED_SLOTS or row + 2 * _LOOKAHEAD >= len(ends):
         return
     for side in range(2):
         prefetch(graph.tables, ends[row + 2 * _LOOKAHEAD, side])
         vertex = max(int(ends[row + _LOOKAHEAD, side]), 0)
+        prefetch(events.vertices, vertex)
         home = prefetch_table(graph, vertex, ends[row + _LOOKAHEAD, 1 - side])
         if side:  # a vertex without a table will get one at the end of the arena
             fresh = graph.counts[SLOTS_USED] + _LOOKAHEAD * SMALLEST_TABLE

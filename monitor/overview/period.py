@@ -43,6 +43,8 @@ class PeriodTotals:
             self.start_counting()
         self._pending.append(batch)
         self._pending_events += len(batch)
+        if self._pending_events >= TRIM_EVERY:  # too large to keep for what may be a long time
+            self.start_counting()
 
     @property
     def has_many_pending(self) -> bool:

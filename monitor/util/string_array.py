@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.errors import InputError
 from monitor.util.arrays import Bools, Bytes, Ids, Ints, concatenated_ranges, contiguous
@@ -21,7 +23,7 @@ class StringArray:
     def packed(cls, data: bytes | Bytes, lengths: Ints | Sequence[int]) -> "StringArray":
         """Builds the array from valid UTF-8 strings laid end to end, and the length of each in bytes."""
         offsets = np.zeros(len(lengths) + 1, np.int64)
-        np.cumsum(lengths, out=offsets[1:])
+        np.cumsum(lengths, dtype=np.int64, out=offsets[1:])
         return cls(contiguous(np.frombuffer(data, np.uint8), np.uint8), offsets)
 
     @classmethod
@@ -34,6 +36,23 @@ class StringArray:
             raise InputError("a name holds a lone surrogate, which is not Unicode text") from None
         lengths = map(len, strings if len(data) == len(joined) else map(str.encode, strings))
         return cls.packed(data, np.fromiter(lengths, np.int64, len(strings)))
+
+    @classmethod
+    def of_integers(cls, numbers: NDArray[np.integer[Any]]) -> "StringArray":
+        """Writes integers in decimal."""
+        is_negative, rest = numbers < 0, numbers.astype(np.uint64)
+        np.negative(rest, out=rest, where=is_negative)
+        width = len(str(rest.max(initial=0))) + 1
+        rest = rest.astype(np.uint32) if width < 10 else rest  # which divide much faster
+        # By position and number. Positions before the first digit are 0.
+        characters = np.zeros((width, len(numbers)), np.uint8)
+        characters[0] = is_negative * np.uint8(ord("-"))
+        for position in range(width - 1, 0, -1):
+            higher = rest // 10
+            characters[position] = (rest - 10 * higher + ord("0")) * ((rest > 0) | (position == width - 1))
+            rest = higher
+        joined = characters.T.ravel()
+        return cls.packed(joined.compress(joined > 0), (characters > 0).sum(axis=0, dtype=np.uint8))
 
     @classmethod
     def concatenate(cls, parts: Sequence["StringArray"]) -> "StringArray":

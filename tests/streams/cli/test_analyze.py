@@ -67,11 +67,10 @@ import numpy as np
 from monitor.detectors.active.api import communities_of
 from monitor.detectors.active.options import ActiveOptions
 from monitor.events import EdgeBatch
-from monitor.graph.building import numbered
 from streams.cli.analyze.mapped_graph import mapped_graph
 
 def ring(size, reach):
-    names, src = numbered(np.arange(size + 100)), np.arange(size)
+    names, src = StringArray.of_integers(np.arange(size + 100)), np.arange(size)
     clique = size + np.argwhere(np.ones((100, 100)))
     for u, v in [*((src, step) for step in range(1, reach + 1)), clique.T]:
         dst = (u + v) % size if u is src else v

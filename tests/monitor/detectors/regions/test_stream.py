@@ -5,7 +5,7 @@ import pytest
 
 from monitor import EdgeBatch, Monitor, Settings
 from monitor.detectors.regions import detector
-from monitor.graph.building import numbered
+from monitor.util.string_array import StringArray
 
 pytestmark = pytest.mark.xdist_group("detectors")
 
@@ -29,7 +29,9 @@ def replay(windows, options=None, **settings):
     time = np.repeat(np.arange(len(windows)) * 3600 * 10**6, list(map(len, windows)))
     shape = {"window": "1h", "stats": "psi0", "communities": False, "detectors": "regions"}
     monitor = Monitor(Settings(**shape | settings, detector_options={"regions": options or {}}))
-    batch = EdgeBatch.from_columns(time=time, names=numbered(np.arange(PEOPLE)), src=src, dst=dst)
+    batch = EdgeBatch.from_columns(
+        time=time, names=StringArray.of_integers(np.arange(PEOPLE)), src=src, dst=dst
+    )
     records = monitor.update(batch) + monitor.flush()
     assert not [record for record in records if getattr(record, "incomplete", False)]
     return records
