@@ -71,16 +71,13 @@ def keys_idle_for(table: EdgeTable, least: int, most: int) -> Ints:
 
 def keys_by_idle(tables: Sequence[EdgeTable], least: int, most: int) -> list[Ints]:
     """For each number of idle windows from `least` to `most`, the keys of the tables' edges that have it."""
-    keys, idle = [], []
+    by_table = []
     for table in tables:
         rows = np.empty(len(table.keys) + 1, np.int32)
         rows = rows[: _list_idle_for(table.idle, least, most, rows)]
-        keys.append(table.keys.take(rows))
-        idle.append(table.idle.take(rows) - np.int32(least))
-    starts, order = group(
-        np.concatenate(idle), np.arange(sum(map(len, keys)), dtype=np.int32), most - least + 1
-    )
-    return np.split(np.concatenate(keys).take(order), starts[1:-1])
+        starts, rows = group(table.idle.take(rows) - np.int32(least), rows, most - least + 1)
+        by_table.append(np.split(table.keys.take(rows), starts[1:-1]))
+    return [np.concatenate(parts) for parts in zip(*by_table, strict=True)]
 
 
 @kernel

@@ -7,18 +7,16 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
-_DEPTH = 2
 
-
-def read_ahead(items: Iterator[Item]) -> Generator[Item, None, None]:
-    """Yields `items` in order, while a thread fetches the next few.
+def read_ahead(items: Iterator[Item], depth: int = 2) -> Generator[Item, None, None]:
+    """Yields `items` in order, while a thread fetches the next `depth`.
 
     The first item is fetched by the caller's thread. An exception in the background thread is raised here, at
     the place of the item that caused it.
     """
     if (first := next(items, None)) is None:
         return
-    queue: Queue[tuple[Item] | BaseException | None] = Queue(_DEPTH)
+    queue: Queue[tuple[Item] | BaseException | None] = Queue(depth)
     is_abandoned = Event()
 
     def fetch() -> None:

@@ -9,8 +9,8 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from malloc.h
 def limit_fragmentation() -> None:
     """Makes all threads share one heap, and keeps the largest arrays out of it."""
     _call("mallopt", _M_ARENA_MAX, 1)
-    _call("mallopt", _M_MMAP_THRESHOLD, 16 << 20)
-    _call("mallopt", _M_TRIM_THRESHOLD, 616 << 20)  # so that each window does not fault its pages in again
+    _call("mallopt", _M_MMAP_THRESHOLD, 8 << 20)
+    _call("mallopt", _M_TRIM_THRESHOLD, 64 << 20)  # so that each window does not fault its pages in again
 
 
 def release_freed_memory() -> None:

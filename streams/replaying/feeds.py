@@ -74,7 +74,10 @@ class _EventFeed:
 
     def replay(self, monitor: Monitor, *, flush: bool = True) -> Iterator[list[Record]]:
         done = 0
-        with progress_bar("replaying") as advance, closing(read_ahead(_joined(self._log))) as batches:
+        with (
+            progress_bar("replaying") as advance,
+            closing(read_ahead(_joined(self._log), depth=1)) as batches,
+        ):
             for batch in batches:
                 yield monitor.update(batch)
                 done += len(batch)

@@ -124,14 +124,14 @@ class DayForecast:
         is_starting = (self._day_counts > 0) & (self._day_counts <= STARTING_DAYS)
         if in_wave is None and not is_starting.any():
             return usual
-        raised = np.zeros(usual.shape, np.float32)
-        for column in self.columns.tolist():
+        raised = usual.copy()
+        for column in self.columns[is_starting[self.columns] | (in_wave is not None)].tolist():
             is_settling = (
                 kinds[:, column] != REGULAR
                 if is_starting[column]
                 else in_wave is not None and in_wave[column]
             )
-            raised[:, column] = np.where(is_settling, usual[:, column].max(), usual[:, column])
+            np.copyto(raised[:, column], usual[:, column].max(), where=is_settling)
         return raised
 
 
