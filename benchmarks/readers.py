@@ -19,6 +19,18 @@ from streams.readers.options import ReadOptions
 HOSTS = 25_000
 RECORDS_PER_POLL = 10_000
 ZEEK_HEADER = "#separator \\x09\n#unset_field\t-\n#path\tconn\n#fields\t{}\n"
+# The peer reads only what becomes part of an event.
+ZEEK_FIELDS = (
+    "ts",
+    "id.orig_h",
+    "id.resp_h",
+    "id.resp_p",
+    "proto",
+    "conn_state",
+    "orig_ip_bytes",
+    "resp_ip_bytes",
+)
+VPC_COLUMNS = [3, 4, 5, 6, 7, 9, 10, 12]  # the addresses, ports, protocol, bytes, start and action
 
 
 def flows(count: int) -> pl.DataFrame:
@@ -128,6 +140,13 @@ def events_in(path: Path) -> int:
         return sum(map(len, log))
 
 
+def read_zeek(path: Path) -> pl.DataFrame:
+    with path.open() as file:
+        names = next(line for line in file if line.startswith("#fields")).split()[1:]
+    columns = sorted(map(names.index, ZEEK_FIELDS))
+    return pl.read_csv(path, separator="\t", comment_prefix="#", has_header=False, columns=columns)
+
+
 def rows_by_csv_module(path: Path) -> int:
     with path.open(newline="") as file:
         return sum(1 for _ in csv.reader(file)) - 1
@@ -185,13 +204,18 @@ def run(count: int = 4_000_000) -> None:
             "and sort shuffled CSV", path, lambda path: pl.read_csv(path).sort("time", maintain_order=True), 0
         )
         write_zeek(events.head(count // 2), path)
-        compare("Zeek TSV", path, partial(pl.read_csv, separator="\t", comment_prefix="#", has_header=False))
+        compare("Zeek TSV", path, read_zeek)
         write_vpc(events.head(count // 2), path)
-        compare("VPC flow logs", path, partial(pl.read_csv, separator=" ", has_header=False), 0)
+        compare(
+            "VPC flow logs",
+            path,
+            partial(pl.read_csv, separator=" ", has_header=False, columns=VPC_COLUMNS),
+            0,
+        )
         in_iso.head(count // 2).write_ndjson(path)
         compare("JSON Lines", path, pl.read_ndjson)
         write_zeek_json(events.head(count // 8), path)
-        compare("Zeek JSON", path, pl.read_ndjson, 0)
+        compare("Zeek JSON", path, lambda path: pl.scan_ndjson(path).select(ZEEK_FIELDS).collect(), 0)
         write_suricata(events.head(count // 60), path)
         read_rate("Suricata EVE", path)
         write_postfix(events.head(count // 130), path)
