@@ -128,6 +128,27 @@ def test_a_released_batch_opens_and_plain_events_are_still_written_that_way():
     assert next(pack(events, 10**6)) == stored
 
 
+def test_a_released_batch_with_optional_fields_opens():
+    stored = (ROOT / "tests/fixtures/packed/version2.bin").read_bytes()
+    first, second = events_of([decode_envelope(stored, "", 0).events])
+    edge = {"src": "zoë", "dst": "b", "graph": "g"}
+    assert first == edge | {
+        "time": "2024-03-14T07:06:40Z",
+        "op": "insert",
+        "weight": 1,
+        "bytes_out": 1200,
+        "service": "tcp/445",
+        "failed": False,
+    }
+    assert second == edge | {
+        "time": "2024-03-14T07:07:40Z",
+        "op": "update",
+        "weight": 0,
+        "bytes_in": 64,
+        "failed": True,
+    }
+
+
 @pytest.mark.parametrize("more", [{"bytes_in": 1}, {"op": "update"}])
 def test_what_an_older_worker_would_misread_has_a_version_that_it_rejects(more):
     assert next(pack(EdgeBatch(time=[1], src="a", dst="b", **more), 10**6))[3] == 2

@@ -200,10 +200,14 @@ def test_both_json_paths_agree_on_what_is_valid(key, value):
 
 @pytest.mark.parametrize(
     "case",
-    json.loads((LOGS.parent / "checkpoints" / "decoder1.json").read_text()),
-    ids=lambda case: case["format"],
+    [
+        case
+        for path in sorted(LOGS.parent.glob("checkpoints/decoder*.json"))
+        for case in json.loads(path.read_text())
+    ],
+    ids=lambda case: f"{case['format']}-{case['state']['version']}",
 )
-def test_a_decoders_state_of_version_1_goes_on(case):
+def test_a_decoders_state_of_each_released_version_goes_on(case):
     decoder = MessageDecoder(ReadOptions(format=case["format"]), case["state"])
     values = [line.encode() for line in case["next"]]
     events, rejections = decoder.decode(values, range(len(values)), [1710500000000] * len(values), source="t")

@@ -12,6 +12,7 @@ import pytest
 from prometheus_client import generate_latest
 
 from monitor import Monitor
+from streams.checkpoint import decode_state, encode_state
 from streams.live import silences
 from streams.readers.options import ReadOptions
 from streams.readers.sources import tailing
@@ -134,6 +135,20 @@ def test_after_kills_and_rotations_the_page_shows_each_record_once(watch, tmp_pa
         "watch.state",
         "watch.state.previous",
     ]
+
+
+@pytest.mark.parametrize(
+    "stored", sorted(ROOT.glob("tests/fixtures/watch/*.state")), ids=lambda path: path.name
+)
+def test_a_released_state_goes_on_with_its_page_and_its_place_in_the_log(watch, log, tmp_path, stored):
+    """It was saved with these flags after 18 hours. `send --follow` keeps the same kind of position."""
+    (tmp_path / "state").mkdir()
+    state = decode_state(stored.read_bytes()) | {"log": str(log.path)}
+    (tmp_path / "state/watch.state").write_bytes(encode_state(state))
+    events = write_hours(log, range(30))
+    assert "resuming from" in watch(log, *SCAN, "--no-ticks").err
+    shown = [(record["type"], record["id"]) for record in watch.last.page()]
+    assert shown == [(record["type"], record["id"]) for record in shown_by_a_replay(events)]
 
 
 def test_a_graph_that_is_dropped_for_its_silence_is_logged(watch, tmp_path, monkeypatch):
