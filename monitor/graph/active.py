@@ -16,7 +16,8 @@ class ActiveVertices:
     """Gives each active vertex a *place*: a small number, which indexes arrays.
 
     Vertices that are added together get their places in order of id, so that a pass over the places also
-    reads the arrays by vertex in order.
+    reads the arrays by vertex in order. Places thus depend on how events are batched, and no record may
+    depend on their order.
 
     With `everyone`, every known vertex counts as active, and its place is its id.
     """
@@ -99,7 +100,10 @@ class PlaceTable:
 
 @kernel
 def _list_idle(wanted: Ids, place_of: Ids, vertices: Ids, count: int) -> int:
-    """Appends each wanted vertex that is idle to the first `count` of `vertices`. Returns the new count."""
+    """Appends each wanted vertex that is idle to the first `count` of `vertices`. Returns the new count.
+
+    `vertices` needs one spare item. The listed vertices have place 0 until `_find_places` gives them theirs.
+    """
     for row in range(len(wanted)):
         prefetch(place_of, wanted[min(row + _LOOKAHEAD, len(wanted) - 1)])
         vertex = wanted[row]

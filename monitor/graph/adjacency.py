@@ -31,9 +31,7 @@ _GOLDEN_RATIO = 0x9E3779B1
 class Adjacency(NamedTuple):
     """The arrays of a changing graph. Every edge appears in the tables of both its ends."""
 
-    tables: (
-        Ints  # by vertex: its table's start and size (a power of two), its number of neighbours, its roles
-    )
+    tables: Ints  # by vertex: its table's start and size (a power of two), its degree and its roles
     slots: Ids  # the arena
     payload: Ints  # by slot: the weight and expiry data of the edge from the neighbour to the table's owner
     counts: Ints
@@ -117,11 +115,11 @@ def resize_table(graph: Adjacency, vertex: int) -> bool:
 
 @helper
 def link(graph: Adjacency, vertex: int, slot: int, neighbour: int, links: int) -> None:
-    """Sets link bits in the slot that `find` gave. The caller does the same at the edge's other end."""
+    """Sets OUT or IN in the slot that `find` gave. The caller does the same at the edge's other end."""
     if not graph.slots[slot]:
         graph.tables[vertex, DEGREE] += 1
     graph.slots[slot] |= neighbour << 2 | links
-    becomes_relay = links ^ (graph.tables[vertex, ROLES] & EITHER) == EITHER
+    becomes_relay = (graph.tables[vertex, ROLES] & EITHER) == mirrored(links)
     graph.tables[vertex, ROLES] |= links | _BESIDE_RELAY * _is_relay(graph, neighbour)
     if becomes_relay:
         start = graph.tables[vertex, START]
@@ -167,8 +165,8 @@ def unlink(graph: Adjacency, vertex: int, slot: int, links: int) -> None:
 def common_neighbours(graph: Adjacency, u: int, v: int, found: Ints) -> int:
     """Finds the common neighbours of two linked vertices, ignoring direction, and returns their number.
 
-    Each gets a row of `found`: its slot in the table of `u`, then its slot in that of `v`. The cost is
-    proportional to the smaller table.
+    Each gets a row of `found`: its slot in the table of `u`, then its slot in that of `v`. `found` must have a
+    row for every vertex. The cost is proportional to the smaller table.
     """
     if not _may_share_neighbours(graph, u, v):
         return 0

@@ -23,9 +23,8 @@ class Degeneracy(NamedTuple):
 
     graph: OrderedGraph
     order: Ids  # in which the vertices were removed
-    core_numbers: (
-        Ids  # by vertex: the largest k for which it is in a subgraph whose degrees are all k or more
-    )
+    # By vertex: the largest k for which it is in a subgraph whose degrees are all k or more.
+    core_numbers: Ids
 
 
 def degeneracy(graph: Csr) -> Degeneracy:

@@ -58,7 +58,7 @@ def merged(older: EdgeTable, newer: EdgeTable, horizon: int) -> EdgeTable:
 
 def keys_ending_at(table: EdgeTable, is_wanted: Bools) -> Ints:
     """The keys of the edges whose target is wanted. The last flag stands for all further vertices."""
-    keys = np.empty(len(table.keys) + 1, np.int64)
+    keys = np.empty_like(table.keys)
     return keys[: _list_ending_at(table.keys, is_wanted, keys)].copy()
 
 
@@ -73,7 +73,7 @@ def keys_by_idle(tables: Sequence[EdgeTable], least: int, most: int) -> list[Int
     """For each number of idle windows from `least` to `most`, the keys of the tables' edges that have it."""
     by_table = []
     for table in tables:
-        rows = np.empty(len(table.keys) + 1, np.int32)
+        rows = np.empty(len(table.keys), np.int32)
         rows = rows[: _list_idle_for(table.idle, least, most, rows)]
         starts, rows = group(table.idle.take(rows) - np.int32(least), rows, most - least + 1)
         by_table.append(np.split(table.keys.take(rows), starts[1:-1]))

@@ -221,7 +221,7 @@ def _prefetch_ahead(graph: Adjacency, live: LiveValues, events: EventColumns, ro
         if side:  # a vertex without a table will get one at the end of the arena
             fresh = graph.counts[SLOTS_USED] + _LOOKAHEAD * SMALLEST_TABLE
             prefetch(graph.payload, home if graph.tables[vertex, SIZE] else fresh)
-        for column in range(0, len(live.localities) + 2, 3):
+        for column in range(0, len(live.localities) + 2, 3):  # each cache line of its values, to the last
             prefetch(live.values[vertex], min(column, len(live.localities) - 1))
         for column in range(len(live.limits)):
             prefetch(live.limits[column], vertex)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from threading import Lock
 
 from monitor.util.concurrency import JOB_STARTER, Job, Result
 from monitor.util.jit import core_count
@@ -15,9 +16,15 @@ def second_core() -> Iterator[None]:
     with ThreadPoolExecutor(1, "second-core") as thread:
 
         def start(job: Job[Result]) -> Job[Result]:
-            future = thread.submit(job)
+            future, lock = thread.submit(job), Lock()
             # A job that the other thread has not begun when its result is needed is taken back.
-            return cache(lambda: job() if future.cancel() else future.result())
+            result = cache(lambda: job() if future.cancel() else future.result())
+
+            def wait() -> Result:
+                with lock:  # both threads may ask, and only one may take the job back
+                    return result()
+
+            return wait
 
         token = JOB_STARTER.set(start if core_count() > 1 else None)
         try:
