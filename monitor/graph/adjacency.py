@@ -165,8 +165,8 @@ def unlink(graph: Adjacency, vertex: int, slot: int, links: int) -> None:
 def common_neighbours(graph: Adjacency, u: int, v: int, found: Ints) -> int:
     """Finds the common neighbours of two linked vertices, ignoring direction, and returns their number.
 
-    Each gets a row of `found`: its slot in the table of `u`, then its slot in that of `v`. `found` must have a
-    row for every vertex. The cost is proportional to the smaller table.
+    Each gets a row of `found`: its slot in the table of `u`, then its slot in that of `v`. `found` must have
+    a row for every vertex. The cost is proportional to the smaller table.
     """
     if not _may_share_neighbours(graph, u, v):
         return 0

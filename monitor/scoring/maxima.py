@@ -60,7 +60,7 @@ class Maxima(SparseHistory):
         """Raises maxima in `period`, which is the newest period or a later one.
 
         `vertices` and `values` are by place, the latter by statistic first. `places` says which count, in
-        order of vertex id. One whose values are all at most `above` is left out. A negative value counts as 0.
+        order of vertex id. One whose values are all at most `above` is left out. Negative values count as 0.
         """
         if self._used + len(places) > len(self._store.rows):
             self._drop_unused_rows(len(places))

@@ -267,7 +267,7 @@ class PeakScorer(Scorer):
         return False
 
     def _learn(self, context: WindowContext, places: Ints, values: Floats, incomplete: list[str]) -> None:
-        """Adds the window to today's peaks. It fills the spare rows of `values`, which then may not change."""
+        """Adds the window to today's peaks. It fills the spare rows of `values`, which must then stay."""
         edges, past, active = context.edges, context.past_edges, context.live.active
         assert past is not None
         seen = past.windows_seen + 1
