@@ -67,6 +67,7 @@ import numpy as np
 from monitor.detectors.active.api import communities_of
 from monitor.detectors.active.options import ActiveOptions
 from monitor.events import EdgeBatch
+from monitor.util.string_array import StringArray
 from streams.cli.analyze.mapped_graph import mapped_graph
 
 def ring(size, reach):
