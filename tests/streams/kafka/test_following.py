@@ -42,6 +42,16 @@ def start(site, *arguments):
     return site.processes[-1]
 
 
+def test_bad_rows_are_logged_together(site):
+    site.create_topics()
+    log = RotatingLog(site.folder / "logs", header=HEADER)
+    log.write(rows(1, 2, 3, 4) + "bad\n" * 3)
+    sender = start(site, log.path)
+    sender.until(lambda: len(site.read("rejected")) == 3, "the rejections")
+    (line,) = [line for line in sender.log().splitlines() if " as malformed" in line]
+    assert f"rejected 3 as malformed; the latest is {log.path} line 8" in line
+
+
 def test_it_resumes_across_rotations_and_resends_only_when_asked(site):
     site.create_topics()
     log = RotatingLog(site.folder / "logs", header=HEADER)
