@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.communities.cliques import Cliques
-from monitor.communities.edges import adjacency, renumbered_edges, vertices_of
+from monitor.communities.edges import adjacency, vertices_of
 from monitor.communities.links import first_equal
 from monitor.communities.listing import list_cliques
 from monitor.communities.updating import changed_edges, update_cliques
+from monitor.graph.edge_list import renumbered_edges
 from monitor.util.arrays import Bools, Ids, Ints, contiguous
 from monitor.util.budget import Budget, OutOfStepsError
 from monitor.util.state import State

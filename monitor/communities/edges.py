@@ -64,10 +64,6 @@ def vertices_of(edges: Ints) -> Ids:
     return np.bincount(edges.view(np.int32)).nonzero()[0].astype(np.int32)
 
 
-def renumbered_edges(edges: Ints, new_id: Ids) -> Ints:
-    return new_id[edges.view(np.int32)].view(np.int64)
-
-
 def _packed_entries(snapshot: Snapshot) -> Ints:
     """One packed edge for each of the snapshot's. If it is directed, they may repeat and are not sorted."""
     starts = snapshot.starts

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from monitor.communities.edges import renumbered_edges, undirected_edges, vertices_of, weighted_edges
+from monitor.communities.edges import undirected_edges, vertices_of, weighted_edges
+from monitor.graph.edge_list import renumbered_edges
 from monitor.graph.snapshot import Snapshot
 from monitor.util.arrays import Bools, Floats, Ids, Ints, contiguous, sorted_distinct
 from monitor.util.state import State

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.communities.cliques import Cliques
-from monitor.communities.edges import renumbered_edges, vertices_of
+from monitor.communities.edges import vertices_of
 from monitor.graph.csr import Csr
+from monitor.graph.edge_list import renumbered_edges
 from monitor.util.arrays import Bools, Ids, Ints, contiguous
 from monitor.util.jit import kernel
 from monitor.util.state import State

@@ -36,3 +36,8 @@ def edge_keys(src: Ids, dst: Ids) -> Ints:
 def edge_ends(keys: Ints) -> tuple[Ids, Ids]:
     """The inverse of `edge_keys`."""
     return (keys >> 32).astype(np.int32), keys.astype(np.int32)
+
+
+def renumbered_edges(keys: Ints, new_id: Ids) -> Ints:
+    """The keys with each end `v` replaced by `new_id[v]`."""
+    return new_id[keys.view(np.int32)].view(np.int64)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.graph.edge_list import EdgeList, edge_ends, edge_keys
+from monitor.graph.edge_list import EdgeList, edge_ends, edge_keys, renumbered_edges
 from monitor.graph.edge_table import (
     MAX_AGE,
     UNKNOWN,
@@ -127,7 +127,7 @@ class EdgeMemory:
             for keys in self._settled_last_seen_in(first, min(last, settled_at), self.windows_seen - last):
                 recall(recent, since := unknown_edges(keys, recent.seen), self.horizon)
                 found.append(keys.compress(since.idle == UNKNOWN))
-        return found[0] if len(found) == 1 else np.concatenate([recent.keys[:0], *found])
+        return np.concatenate([recent.keys[:0], *found])
 
     def mark_in_use(self, in_use: Bools) -> None:
         for table in (*self.settled, self.recent):
@@ -193,7 +193,7 @@ class EdgeMemory:
 
 
 def _renumbered(table: EdgeTable, new_id: Ids) -> EdgeTable:
-    return table._replace(keys=new_id[table.keys.view(np.int32)].view(np.int64))
+    return table._replace(keys=renumbered_edges(table.keys, new_id))
 
 
 def _in_pieces(part: EdgeTable) -> list[EdgeTable]:

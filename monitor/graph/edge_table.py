@@ -14,7 +14,7 @@ MAX_AGE = 60_000  # windows; fits the counters
 UNKNOWN = 65_535  # the `idle` of an edge that is not remembered
 
 _SEARCHES = 128  # that are run side by side, so that they wait for memory together
-_STRIDE = 16  # keys
+_STRIDE = 16  # keys that a search steps over at once, before it bisects them
 _ABOVE_ALL_KEYS = (1 << 63) - 1
 _FADED_TOGETHER = 2048  # weights; they stay in the cache for all the windows that they fade by
 
@@ -39,8 +39,7 @@ def empty_table(edges: int, seen: int) -> EdgeTable:
 
 def unknown_edges(keys: Ints, seen: int) -> EdgeTable:
     """A table of edges that have no past, for `recall` to fill in."""
-    age, idle = np.zeros(len(keys), np.uint16), np.empty(len(keys), np.uint16)
-    idle.fill(UNKNOWN)
+    age, idle = np.zeros(len(keys), np.uint16), np.full(len(keys), UNKNOWN, np.uint16)
     return EdgeTable(keys, np.zeros(len(keys), np.float32), age, idle, seen)
 
 
@@ -64,20 +63,22 @@ def keys_ending_at(table: EdgeTable, is_wanted: Bools) -> Ints:
 
 def keys_idle_for(table: EdgeTable, least: int, most: int) -> Ints:
     """The keys of the edges that have been idle for `least` to `most` windows."""
-    return table.keys.compress(
-        table.idle == least if least == most else (table.idle >= least) & (table.idle <= most)
-    )
+    return table.keys.take(_rows_idle_for(table, least, most))
 
 
 def keys_by_idle(tables: Sequence[EdgeTable], least: int, most: int) -> list[Ints]:
     """For each number of idle windows from `least` to `most`, the keys of the tables' edges that have it."""
     by_table = []
     for table in tables:
-        rows = np.empty(len(table.keys), np.int32)
-        rows = rows[: _list_idle_for(table.idle, least, most, rows)]
+        rows = _rows_idle_for(table, least, most)
         starts, rows = group(table.idle.take(rows) - np.int32(least), rows, most - least + 1)
         by_table.append(np.split(table.keys.take(rows), starts[1:-1]))
     return [np.concatenate(parts) for parts in zip(*by_table, strict=True)]
+
+
+def _rows_idle_for(table: EdgeTable, least: int, most: int) -> Ids:
+    rows = np.empty(len(table.keys), np.int32)
+    return rows[: _list_idle_for(table.idle, least, most, rows)]
 
 
 @kernel

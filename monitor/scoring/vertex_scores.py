@@ -140,21 +140,17 @@ def score_vertices(
     if not count:
         return []
     table = ScoreTable(active, observed, baselines.table, np.empty(observed.shape))
-    pairs = enumerate(zip(baselines.statistics, baselines.scales, strict=True))
-    if not len(active):
-        return [
-            VertexScores(each, table, at, scale, 0.0, None, scale and scale.score(0.0))
-            for at, (each, scale) in pairs
-        ]
-    leaders = np.empty((2, count))
-    vertices = _Vertices(active.vertices, context.is_allowed, context.names.data, context.names.offsets)
-    _score(observed, baselines.table, table.z[:0] if muted is None else muted, vertices, table.z, leaders)
-    m, centers = leaders.tolist()
+    largest, centers = [0.0] * count, [-1.0] * count
+    if len(active):
+        leaders = np.empty((2, count))
+        vertices = _Vertices(active.vertices, context.is_allowed, context.names.data, context.names.offsets)
+        _score(observed, baselines.table, table.z[:0] if muted is None else muted, vertices, table.z, leaders)
+        largest, centers = leaders.tolist()
     return [
-        VertexScores(
-            each, table, at, scale, m[at], int(centers[at]) if m[at] else None, scale and scale.score(m[at])
+        VertexScores(each, table, column, scale, m, int(center) if m else None, scale and scale.score(m))
+        for column, each, scale, m, center in zip(
+            range(count), baselines.statistics, baselines.scales, largest, centers, strict=True
         )
-        for at, (each, scale) in pairs
     ]
 
 

@@ -76,7 +76,7 @@ class _EventFeed:
         done = 0
         with (
             progress_bar("replaying") as advance,
-            closing(read_ahead(_joined(self._log), depth=1)) as batches,
+            closing(read_ahead(_in_large_batches(self._log), depth=1)) as batches,
         ):
             for batch in batches:
                 yield monitor.update(batch)
@@ -85,7 +85,7 @@ class _EventFeed:
         yield monitor.flush() if flush else []
 
 
-def _joined(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
+def _in_large_batches(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
     parts: list[EdgeBatch] = []
     for batch in batches:
         parts.append(batch)

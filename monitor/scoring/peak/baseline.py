@@ -140,7 +140,6 @@ def largest_ordinary_excess(
     return np.where(took_part & baselines.days.any(axis=1, keepdims=True), largest, np.nan)
 
 
-@helper
 def geometric_mean(values: Singles | Floats, count: int, floor: float) -> float:
     """Of the first `count` values, with `floor` added and taken off again, so that a 0 does not make it 0."""
     return _root(_product(values, count, floor), count, floor)

@@ -125,13 +125,11 @@ class DayForecast:
         if in_wave is None and not is_starting.any():
             return usual
         raised = usual.copy()
-        for column in self.columns[is_starting[self.columns] | (in_wave is not None)].tolist():
-            is_settling = (
-                kinds[:, column] != REGULAR
-                if is_starting[column]
-                else in_wave is not None and in_wave[column]
-            )
-            np.copyto(raised[:, column], usual[:, column].max(), where=is_settling)
+        for column in self.columns.tolist():
+            if is_starting[column]:
+                np.copyto(raised[:, column], usual[:, column].max(), where=kinds[:, column] != REGULAR)
+            elif in_wave is not None:
+                np.copyto(raised[:, column], usual[:, column].max(), where=in_wave[column])
         return raised
 
 
