@@ -110,6 +110,8 @@ class Evidence(msgspec.Struct, kw_only=True):
     observed: float
     expected: float
     sd: float
+    label: str | None = None  # what the statistic counts, as in "bytes sent"
+    unit: Literal["count", "bytes"] = "count"
 
 
 COMMUNITY_EVENTS = ("grown", "shrunken", "merged", "split", "born", "vanished")
@@ -235,6 +237,7 @@ class Incident(Record, kw_only=True, tag="incident"):
     summary: str
     traffic: Traffic | None = None
     history: History | None = None
+    quiet_since: str | None = None  # when it stopped showing; None while it shows
 
 
 class Point(msgspec.Struct, gc=False):

@@ -14,6 +14,7 @@ from typing import Literal
 
 from monitor.alerts.neighbourhoods import are_among, edges_of, members_of
 from monitor.graph.adjacency import IN, OUT
+from monitor.locality.psi import Locality
 from monitor.scoring.context import WindowContext
 from monitor.scoring.vertex_scores import VertexScores
 from monitor.util.arrays import Ids
@@ -85,7 +86,7 @@ def cause_at(center: int, fired: list[VertexScores], context: WindowContext) -> 
     scores = (direct or fired)[0]
     statistic, reach = scores.statistic, scores.statistic.locality.reach
     members = members_of(statistic, center, context)
-    is_dense = any(each.statistic.locality.k and each.statistic.span for each in fired[:1])
+    is_dense = fired[0].statistic.locality.k and fired[0].statistic.is_trailing
     if not direct or is_dense or reach not in (IN, OUT) or statistic.center_always_alerts:
         return Cause("group", center, members, reach != IN, is_bystander=not direct)
     if reach == IN:
@@ -95,7 +96,8 @@ def cause_at(center: int, fired: list[VertexScores], context: WindowContext) -> 
         source = -1 if has_many_peers else _main_sender(scores, center, members, context)
         return Cause("crowd" if source < 0 else "source", center, members, False, source)
     peers = members[members != center]
-    reversed_statistic = statistic._replace(locality=statistic.locality._replace(reach=IN), bytes=None)
+    windows = statistic.windows if statistic.is_trailing else 1
+    reversed_statistic = statistic._replace(locality=Locality(0, IN, False), row=None, windows=windows)
     replying = int(are_among(peers, members_of(reversed_statistic, center, context)).sum())
     if replying >= max(_MIN_REPLYING * len(peers), 2):
         return Cause("group", center, members, True)
@@ -107,7 +109,7 @@ def cause_at(center: int, fired: list[VertexScores], context: WindowContext) -> 
 def _main_sender(scores: VertexScores, center: int, members: Ids, context: WindowContext) -> int:
     """The sender that added most, or -1 if it added no more than a member of a crowd would."""
     src, dst, excess = edges_of(scores.statistic, center, members, context)
-    if context.past_edges and not scores.statistic.bytes:
+    if context.past_edges and not scores.statistic.is_in_bytes:
         excess = (excess - context.past_edges.usual_weights(src, dst)).clip(0)
     if not len(src) or _CROWD_SIZE * excess.max() < excess.sum():
         return -1

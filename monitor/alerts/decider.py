@@ -1,6 +1,5 @@
 """Turns the scores of a window into alerts and incidents."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
@@ -8,13 +7,13 @@ import msgspec
 import numpy as np
 
 from monitor.alerts.groups import AlertGroup, candidate_groups, distinct_groups, highest_vertices
+from monitor.alerts.incident import Lengths
 from monitor.alerts.incidents import IncidentTracker
-from monitor.alerts.site import SiteIncidents
+from monitor.alerts.site import SiteChange, SiteIncidents
 from monitor.alerts.thresholds import ThresholdFitter, Thresholds
 from monitor.alerts.writer import AlertWriter
 from monitor.records import Alert, CommunityEvent, Incident, Record, Span
 from monitor.scoring.context import WindowContext
-from monitor.scoring.scorer import Reported, SiteChange
 from monitor.scoring.scorers import Scorers
 from monitor.scoring.vertex_scores import VertexScores
 from monitor.settings import Settings
@@ -58,13 +57,19 @@ class Decider:
         self._settings = settings
         self._scorers = scorers
         self._writer = AlertWriter(settings, scorers)
-        self._incidents = IncidentTracker()
+        self._incidents = IncidentTracker(_lengths(settings) if scorers.can_page else Lengths())
         self._site = SiteIncidents()
         self.early: list[_EarlyAlert] = []  # of the open window
         self.relearn()
 
+    @property
+    def settled_after(self) -> int:
+        """The number of empty windows after which every span has drained and every incident has ended."""
+        spans = [statistic.windows for statistic in self._scorers.statistics.values()]
+        return max(_lengths(self._settings).day, *spans) if self._scorers.can_page else 0
+
     def relearn(self) -> None:
-        self.fitter = ThresholdFitter(self._settings, self._scorers.can_page)
+        self.fitter = ThresholdFitter(self._settings, self._scorers)
         self.thresholds: Thresholds = self.fitter.thresholds()
 
     def open_incidents(self) -> tuple[Incident, ...]:
@@ -83,7 +88,7 @@ class Decider:
         """Early alerts for vertices that have just passed a threshold, unless their incident has had one."""
         quota = _Quota(self._settings.max_alerts, self.early)
         any_room = _Quota(2 * self._settings.max_alerts)
-        candidates = self._candidates(vertices, all_scores, context, is_early=True)
+        candidates = self._candidates(vertices, all_scores, context)
         records: list[Record] = []
         for group in distinct_groups(candidates, lambda _: any_room.take(is_new_page=False)):
             incident, is_new_page = self._incidents.find(group), self._is_new_page(group)
@@ -105,11 +110,11 @@ class Decider:
         lowest = min(self.thresholds.alert, self.thresholds.critical)
         high = [scores for scores in all_scores if scores.m and (scores.score or 0) > lowest]
         if not (high or self.early or self._incidents.open):
-            self._scorers.note_alerts([], context)
+            self._incidents.reported.close_window(all_scores, context.index)
             return []
         early_centers = np.array([early.center for early in self.early], np.int64)
-        above = [highest_vertices(scores, self.thresholds.to_alert(scores.statistic)) for scores in high]
-        candidates = self._candidates([early_centers, *above], all_scores, context, is_early=False)
+        above = [highest_vertices(scores, self.thresholds.lowest(scores.statistic)) for scores in high]
+        candidates = self._candidates([early_centers, *above], all_scores, context)
         quota = _Quota(self._settings.max_alerts)
         groups = distinct_groups(
             candidates,
@@ -132,36 +137,38 @@ class Decider:
         self.early = []
 
         def goes_on(vertex: int, has_lasted: bool) -> bool:
-            levels = (
-                (each.score_of(vertex), self.thresholds.to_alert(each.statistic)) for each in all_scores
-            )
+            # A statistic with a long span stays high, so it cannot show whether anything goes on.
+            short = (each for each in all_scores if each.statistic.windows == 1)
+            levels = ((each.score_of(vertex), self.thresholds.lowest(each.statistic)) for each in short)
             return vertex in alerting or (
                 has_lasted and any(score > RESOLVE_SHARE * level for score, level in levels)
             )
 
-        records += self._incidents.close_window(context.index, context.span, goes_on)
-        self._scorers.note_alerts(list(map(self._reported, groups)), context)
-        return records
-
-    def close_site(self, changes: Sequence[SiteChange], span: Span) -> list[Record]:
-        """The warnings about the graph as a whole.
-
-        A raised threshold turns them off: whoever raises it wants fewer incidents, and may page on each.
-        """
-        return self._site.close_window(
-            changes if self._settings.threshold <= Settings.threshold else [], span
+        return records + self._incidents.close_window(
+            context.index, context.span, groups, all_scores, goes_on
         )
 
-    def resolve_all(self, span: Span) -> list[Record]:
+    def close_site(self, changes: Sequence[SiteChange], index: int, span: Span) -> list[Record]:
+        """The warnings about the graph as a whole."""
+        return self._site.close_window(changes, index, span)
+
+    def resolve_quiet(self, index: int, last_span: Span) -> list[Incident]:
+        """Ends the incidents that only wait for their trouble to return, as the stream has ended."""
+        return self._incidents.resolve_quiet(index, last_span)
+
+    def resolve_all(self, index: int, span: Span) -> list[Record]:
         """Withdraws the open window's early alerts and resolves every incident."""
         records: list[Record] = [_withdrawal(early.alert, span) for early in self.early]
-        records += [incident.resolved(span) for incident in self._incidents.open]
-        self.early, self._incidents = [], IncidentTracker()
-        return records + self._site.close_window([], span)
+        self.early = []
+        return [
+            *records,
+            *self._incidents.resolve_all(index, span),
+            *self._site.close_window([], index, span),
+        ]
 
     def learn(self, all_scores: Sequence[VertexScores], context: WindowContext, *, is_warm: bool) -> None:
         """Adds a closed window that had events to the past scores."""
-        self.fitter.learn(all_scores, context, is_warm=is_warm)
+        self.fitter.learn(all_scores, self.thresholds, context, is_warm=is_warm)
         self.thresholds = self.fitter.thresholds()
 
     def mark_in_use(self, in_use: Bools) -> None:
@@ -173,7 +180,7 @@ class Decider:
     def state(self) -> State:
         return {
             "early": [early._asdict() | {"alert": early.alert.to_dict()} for early in self.early],
-            "incidents": self._incidents.state(),
+            **self._incidents.state(),
             "site": self._site.state(),
             **self.fitter.state(),
         }
@@ -182,30 +189,29 @@ class Decider:
         self.early = [
             _EarlyAlert(**each | {"alert": msgspec.convert(each["alert"], Alert)}) for each in state["early"]
         ]
-        self._incidents.restore(state["incidents"])
+        self._incidents.restore(state)
         self._site.restore(state["site"])
         self.fitter.restore(state)
         self.thresholds = self.fitter.thresholds()
 
     def _candidates(
-        self,
-        vertices: Sequence[Ints],
-        all_scores: Sequence[VertexScores],
-        context: WindowContext,
-        *,
-        is_early: bool,
+        self, vertices: Sequence[Ints], all_scores: Sequence[VertexScores], context: WindowContext
     ) -> list[AlertGroup]:
+        """A vertex with little past looks unusual to the other scorers whatever it does.
+
+        So only a peak statistic can open its incident, though any can keep that going.
+        """
         if not any(map(len, vertices)):
             return []
-        groups = candidate_groups(vertices, all_scores, self.thresholds, context)
-        centers = np.array([group.center for group in groups], np.int64)
-        is_ordinary = self._scorers.are_ordinary(centers, all_scores, context, is_early=is_early)
-        # Being ordinary keeps an incident from opening, but does not end one.
-        lasting = self._incidents.lasting_centers()
+        groups = candidate_groups(vertices, all_scores, self.thresholds, self._incidents.reported, context)
+        are_regular = self._scorers.are_regular(
+            np.array([group.center for group in groups], np.int64), context
+        )
+        lasting = self._incidents.lasting_centers(context.index)
         return [
             group
-            for group, skip in zip(groups, is_ordinary, strict=True)
-            if not skip or group.center in lasting
+            for group, is_regular in zip(groups, are_regular, strict=True)
+            if is_regular or group.center in lasting or any(each.statistic.row for each in group.fired)
         ]
 
     def _is_new_page(self, group: AlertGroup) -> bool:
@@ -217,15 +223,19 @@ class Decider:
         self, group: AlertGroup, phase: Literal["early", "final"], time: str
     ) -> tuple[Alert, list[Incident]]:
         """The alert, and the record of its incident if that opens or turns critical."""
-        span = group.context.span
-        incident = self._incidents.incident_of(group, group.context.names[group.center], span)
+        incident = self._incidents.incident_of(group, is_final=phase == "final")
         alert = self._writer.alert(group, phase, time, incident, self.thresholds, self.fitter.window_tail)
-        return alert, incident.add(alert, span, lambda: self._writer.history(group, self.thresholds))
+        if others := self._incidents.others_like(group):
+            alert.summary += f" {others:,} others did the same within a day."
+        return alert, incident.add(
+            alert, group.context.span, lambda: self._writer.history(group, self.thresholds)
+        )
 
-    def _reported(self, group: AlertGroup) -> Reported:
-        centers = np.array([each.center for each in (group, *group.absorbed)], np.int32)
-        members = group.cause.members if group.cause.kind == "group" else centers[:0]
-        return Reported(centers, members, math.inf if group.critical else self.thresholds.critical)
+
+def _lengths(settings: Settings) -> Lengths:
+    """A day has an hour to spare, for what comes back every night at about the same time."""
+    windows = settings.calendar().seasonality().windows
+    return Lengths(max(windows // 24, 1), windows + windows // 24)
 
 
 def _confirming(early: Alert, finals: list[Alert]) -> Alert:

@@ -12,6 +12,7 @@ from monitor.graph.edge_memory import EdgeMemory
 from monitor.graph.event_log import FAILED, INSERTS, WITH_RESULT, EventRows
 from monitor.records import Contributor, Edge, ServiceCount, Traffic
 from monitor.settings.home import Home
+from monitor.tallies.counter import SHARED, main_contacts
 from monitor.util.arrays import Bools, Floats, Ids, Ints, sorted_distinct
 
 _MAX_CONTRIBUTORS = 10
@@ -37,6 +38,8 @@ class Details(NamedTuple):
     """What the summary needs beside the explanation."""
 
     main_partner: str | None  # the member that has more than half of the excess
+    partner_share: float  # how much of it
+    is_shared: bool  # whether others use that partner, or if there is none any, of a tally's rare targets
     events: int  # that have context
     duration: int  # of the unusual ones among those, in microseconds
 
@@ -62,7 +65,9 @@ def explain(
     members = members_of(statistic, group.center, group.context)
     edges = _compare(group, members, memory, incident_age)
     is_live = edges.weight > 0
-    if statistic.bytes or statistic.locality.weighted:
+    if statistic.tally and statistic.tally.selection.new_within:  # none of it is usual
+        excess = edges.weight
+    elif statistic.locality.weighted:
         excess = np.where(is_live, edges.weight - edges.usual, 0)
     else:
         excess = np.where(is_live, 1 - edges.usual.clip(0, 1), 0)
@@ -80,14 +85,15 @@ def explain(
             src=names[edges.src[at]],
             dst=names[edges.dst[at]],
             weight=float(edges.weight[at]),
-            usual=rounded(edges.usual[at]) if knows_past and not statistic.bytes else None,
+            usual=rounded(edges.usual[at]) if knows_past and not statistic.is_in_bytes else None,
             new=bool(edges.is_new[at]) if knows_past else None,
         )
         for at in _largest(excess, is_live, 2 * max_members)
         + _largest(edges.usual, edges.usual * ~is_live > 0, max_members)
     ]
+    rows = _events_of(group, members)
     services, service_count, failed_share, events, duration = _summarise_events(
-        group, members, (edges.src << 32 | edges.dst)[edges.is_new]
+        rows, (edges.src << 32 | edges.dst)[edges.is_new]
     )
     explanation = Explanation(
         members=sorted([names[group.center], *names.take(others[: max_members - 1])]),
@@ -101,8 +107,11 @@ def explain(
         service_count=service_count,
         failed_share=failed_share,
     )
-    has_main_partner = contributors and 2 * gained[others[0]] > excess.clip(0).sum()
-    return explanation, Details(contributors[0].name if has_main_partner else None, events, duration)
+    share = float(gained[others[0]] / excess.clip(0).sum()) if contributors else 0
+    partner, marks = None, rows.marks
+    if share > 0.5:
+        partner, marks = contributors[0].name, marks[(rows.src == others[0]) | (rows.dst == others[0])]
+    return explanation, Details(partner, share, bool((marks & SHARED).any()), events, duration)
 
 
 def rounded(value: float) -> float:
@@ -121,6 +130,8 @@ def _compare(
         memory or EdgeMemory(0), center, members if k else np.array([center], np.int32), reach
     )
     then = are_counted(past.src, past.dst, statistic, center, members)
+    if statistic.tally:  # the memory cannot tell which of the absent edges it would have counted
+        then &= np.isin(edge_keys(past.src, past.dst), keys)
     old_keys = edge_keys(past.src[then], past.dst[then])
 
     union = sorted_distinct(np.concatenate([keys, old_keys]))
@@ -128,19 +139,26 @@ def _compare(
     weights[union.searchsorted(keys)] = weight
     at = union.searchsorted(old_keys)
     # The memory has weights, not bytes.
-    usual[at], age[at] = past.usual[then] * (statistic.bytes is None), past.age[then]
-    new_within = max(incident_age, statistic.span.windows - 1 if statistic.span else 0)
+    usual[at], age[at] = past.usual[then] * (not statistic.is_in_bytes), past.age[then]
+    new_within = max(incident_age, statistic.windows - 1)
     return _EdgeComparison(
         union >> 32, union & 0xFFFFFFFF, weights, usual, (weights > 0) & (age <= new_within)
     )
 
 
-def _summarise_events(
-    group: AlertGroup, members: Ids, new_edges: Ints
-) -> tuple[list[ServiceCount], int | None, float | None, int, int]:
-    """The top services, their number, the failed share, and the count and duration of the window's events."""
+def _events_of(group: AlertGroup, members: Ids) -> EventRows:
+    """Those that the leading statistic counts. Of a trailing one, only the open window's are known."""
+    statistic = group.lead.statistic
+    if statistic.tally:
+        return main_contacts(statistic.tally, group.context.counted_events(statistic.tally, group.center))
     rows = group.context.events.rows()
-    rows = rows.take(are_counted(rows.src, rows.dst, group.lead.statistic, group.center, members))
+    return rows.take(are_counted(rows.src, rows.dst, statistic, group.center, members))
+
+
+def _summarise_events(
+    rows: EventRows, new_edges: Ints
+) -> tuple[list[ServiceCount], int | None, float | None, int, int]:
+    """The top services, their number, the failed share, and the count and duration of the events."""
     if not len(rows.src):
         return [], None, None, 0, 0
     totals = rows.sums.sum(axis=0)

@@ -7,13 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from monitor.alerts.causes import Cause, cause_at
+from monitor.alerts.muting import ReportedValues
 from monitor.alerts.thresholds import Thresholds
+from monitor.graph.event_log import BYTES_COLUMN, INSERTS
+from monitor.peak_stats import PEAK_STATS
 from monitor.scoring.context import WindowContext
 from monitor.scoring.vertex_scores import VertexScores
 from monitor.util.arrays import Ints, sorted_distinct
 
 # For each statistic, only this many of the highest vertices are considered.
 _MAX_CANDIDATES = 2000
+_MAIN_SHARE = 1 / 5
 
 
 @dataclass(eq=False)
@@ -32,18 +36,43 @@ class AlertGroup:
         severe = self.critical or self.fired
         if severe[0].statistic.center_always_alerts:
             return severe[0]
+        if tallies := [each for each in severe if each.statistic.tally]:
+            return min(tallies, key=lambda each: list(PEAK_STATS).index(each.statistic.name))
         # A statistic that is wider in time or in the graph also rises with a narrower one, but says less.
-        narrow = min(severe, key=lambda each: (bool(each.statistic.span), each.statistic.locality.k))
-        if narrow.statistic.span:
+        narrow = min(severe, key=lambda each: (each.statistic.is_trailing, each.statistic.locality.k))
+        if narrow.statistic.is_trailing:
             return min(severe, key=lambda each: not each.statistic.locality.k)
         # "300 hosts" says more than "310 connections".
         for each in severe:
-            is_like = (
-                each.statistic.locality.reach == narrow.statistic.locality.reach and not each.statistic.span
-            )
-            if is_like and each.statistic.counts_peers and not narrow.statistic.bytes:
+            is_like = each.statistic.locality.reach == narrow.statistic.locality.reach
+            if is_like and each.statistic.counts_peers and not each.statistic.is_trailing:
                 return each if 2 * each.observed(self.center) >= narrow.observed(self.center) else narrow
         return narrow
+
+    @property
+    def trouble(self) -> str:
+        """The kind of trouble that its lead shows."""
+        statistic = self.lead.statistic
+        return statistic.row.trouble if statistic.row else statistic.name
+
+    @property
+    def troubles(self) -> set[str]:
+        """The kinds of trouble that make it critical."""
+        return {each.statistic.row.trouble for each in self.critical if each.statistic.row}
+
+    @property
+    def page_score(self) -> float:
+        return max(each.score_of(self.center) for each in self.critical)
+
+    @cached_property
+    def services(self) -> list[str]:
+        """The main ones among the events that a leading tally counts."""
+        tally = self.lead.statistic.tally
+        if tally is None or not len((rows := self.context.counted_events(tally, self.center)).src):
+            return []
+        counts = np.bincount(rows.service.codes, rows.sums[:, BYTES_COLUMN.get(tally.counts, INSERTS)])
+        main = (rows.service.values[code] for code in np.flatnonzero(counts > _MAIN_SHARE * counts.sum()))
+        return sorted(filter(None, main))
 
     @cached_property
     def cause(self) -> Cause:
@@ -66,23 +95,30 @@ def candidate_groups(
     vertices: Sequence[Ints],
     all_scores: Sequence[VertexScores],
     thresholds: Thresholds,
+    reported: ReportedValues,
     context: WindowContext,
 ) -> list[AlertGroup]:
-    """A group for each of the vertices that passes a threshold: critical ones first, and then by score."""
+    """A group for each vertex that newly passes a threshold: critical ones first, and then by score."""
     groups = []
     for vertex in sorted_distinct(np.concatenate([np.zeros(0, np.int64), *vertices])).tolist():
-        by_score = sorted(((each.score_of(vertex), each) for each in all_scores), key=lambda pair: -pair[0])
-        critical = [
-            each for score, each in by_score if each.statistic.can_page and score > thresholds.critical
-        ]
-        passed = [each for score, each in by_score if score > thresholds.to_alert(each.statistic)]
-        if passed:
-            names = {each.statistic.name for each in (*passed, *critical)}
-            groups.append(
-                AlertGroup(
-                    vertex, [each for _, each in by_score if each.statistic.name in names], critical, context
-                )
+        group, alerts = AlertGroup(vertex, [], [], context), False
+        for score, each in sorted(
+            ((each.score_of(vertex), each) for each in all_scores), key=lambda pair: -pair[0]
+        ):
+            statistic = each.statistic
+            is_critical = (
+                score > thresholds.to_page(statistic) and each.observed_at(vertex) >= statistic.least
             )
+            warns = score > thresholds.to_warn(statistic)
+            if (warns or is_critical) and not reported.is_old_news(
+                each, vertex, context.index, is_critical=is_critical
+            ):
+                group.fired.append(each)
+                if is_critical:
+                    group.critical.append(each)
+                alerts |= warns or thresholds.has_budget
+        if alerts:
+            groups.append(group)
     return sorted(groups, key=_rank)
 
 

@@ -1,100 +1,143 @@
-"""Ties the alerts of one cause into an incident, which opens, may turn critical, and resolves."""
+"""Decides which incident an alert belongs to, what is old news, and when incidents end."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
-
-import msgspec
-import numpy as np
+from collections.abc import Callable, Sequence
 
 from monitor.alerts.causes import Cause
 from monitor.alerts.groups import AlertGroup
-from monitor.records import Alert, History, Incident, Span, stable_id
+from monitor.alerts.incident import Lengths, OpenIncident
+from monitor.alerts.muting import ReportedValues
+from monitor.records import Incident, Span, stable_id
+from monitor.scoring.vertex_scores import VertexScores
 from monitor.util.arrays import Bools, Ids
 from monitor.util.state import State
 
-# The fields that an incident takes from its most severe alert.
-_FROM_ALERT = ("severity", "detector", "center", "members", "member_count", "score", "summary", "traffic")
-
-
-@dataclass(eq=False)
-class OpenIncident:
-    """An incident that has not been resolved yet."""
-
-    id: str
-    causes: list[Cause]  # those of its latest alerts
-    record: Incident | None = None  # as it stands; None only until its first alert is added
-    windows: int = 0  # closed ones that it has lasted
-    is_alerted: bool = False  # in the open window
-    is_confirmed: bool = False  # by a final alert in the open window
-    held_until: int | None = None  # the window until which a trailing statistic's alert keeps it open
-    is_held: bool = False  # whether nothing else kept it open in the last window
-
-    @property
-    def is_critical(self) -> bool:
-        return self.record is not None and self.record.severity == "critical"
-
-    def add(self, alert: Alert, span: Span, history: Callable[[], History | None]) -> list[Incident]:
-        """Adds an alert. Returns the incident's record if the alert opens it or makes it critical."""
-        self.is_alerted, self.is_held = True, False
-        self.is_confirmed |= alert.phase == "final"
-        old, is_critical = self.record, alert.severity == "critical"
-        if old and (is_critical, alert.score) <= (self.is_critical, old.score):
-            return []
-        change: Literal["opened", "escalated"] | None = "opened"
-        if old:
-            change = "escalated" if is_critical and not self.is_critical else None
-        fields = {name: getattr(alert, name) for name in _FROM_ALERT} | {"history": history()}
-        if old and not change:
-            self.record = msgspec.structs.replace(old, **fields)
-            return []
-        self.record = Incident(
-            **span.header("incident", self.id, "escalated" if old else "open"),
-            **fields,
-            incident=self.id,
-            status="open",
-            change=change or "opened",
-            time=alert.time,
-            opened=old.opened if old else alert.time,
-            windows=0,
-        )
-        return [self.record]
-
-    def resolved(self, span: Span) -> Incident:
-        assert self.record is not None
-        header = span.header("incident", self.id, "resolved")
-        return msgspec.structs.replace(
-            self.record, **header, status="resolved", change="resolved", time=span.end, windows=self.windows
-        )
-
-    def state(self) -> State:
-        causes = [cause.state() for cause in self.causes]
-        return vars(self) | {"causes": causes, "record": self.record and self.record.to_dict()}
-
-    @classmethod
-    def restore(cls, state: State) -> "OpenIncident":
-        causes = [
-            Cause(**cause | {"members": np.asarray(cause["members"], np.int32)}) for cause in state["causes"]
-        ]
-        return cls(**state | {"causes": causes, "record": msgspec.convert(state["record"], Incident)})
+# A vertex joins the incident of others once this many have had the same trouble within a day. That they used
+# the same service is a strong sign of one cause, such as a patch; without it, more are needed.
+_OTHERS_ON_ONE_SERVICE, _OTHERS = 2, 5
 
 
 class IncidentTracker:
-    """The open incidents about vertices of one graph."""
+    """The open incidents about vertices of one graph, and what their alerts have reported."""
 
-    def __init__(self) -> None:
+    def __init__(self, lengths: Lengths) -> None:
+        self._lengths = lengths
         self.open: list[OpenIncident] = []
+        self.reported = ReportedValues()
 
     def find(self, group: AlertGroup) -> OpenIncident | None:
-        """The open incident that has the group's cause."""
-        cause = group.cause
-        # A new burst is news, even at a vertex whose slow change has paged.
-        is_burst = bool(group.critical) and not group.lead.statistic.span
+        """The incident that the group continues, or None if it is news."""
+        candidates = [*self._with_its_cause(group), *self._with_its_trouble(group)]
+        candidates = [incident for incident in candidates if not incident.is_news(group, self._lengths)]
+        if group.critical:  # one that has paged for it spares a page
+            candidates.sort(key=lambda incident: not incident.is_critical)
+        return candidates[0] if candidates else None
+
+    def incident_of(self, group: AlertGroup, *, is_final: bool) -> OpenIncident:
+        """The incident that the group continues, or a new one, with the group noted in it."""
+        incident, context = self.find(group), group.context
+        if incident is None:
+            taken, center = {each.id for each in self.open}, context.names[group.center]
+            ids = (
+                stable_id(*context.span, "incident", center, *["again"] * number)
+                for number in range(len(taken) + 1)
+            )
+            incident = OpenIncident(
+                next(each for each in ids if each not in taken), context.index, context.index
+            )
+            self.open.append(incident)
+        incident.note(group, self._lengths, is_final=is_final)
+        return incident
+
+    def others_like(self, group: AlertGroup) -> int:
+        """How many other vertices have had the group's trouble within a day, if they make a crowd."""
+        others = {vertex for incident in self.open for vertex in self._alike(incident, group)}
+        return len(others) if len(others) >= (_OTHERS_ON_ONE_SERVICE if group.services else _OTHERS) else 0
+
+    def lasting_centers(self, index: int) -> set[int]:
+        """The centres of the active incidents that have outlasted a window."""
+        lasting = (each for each in self.open if each.opened < index and not each.is_quiet(index))
+        return {cause.center for incident in lasting for cause in incident.causes}
+
+    def close_window(
+        self,
+        index: int,
+        span: Span,
+        groups: Sequence[AlertGroup],
+        all_scores: Sequence[VertexScores],
+        goes_on: Callable[[int, bool], bool],
+    ) -> list[Incident]:
+        """Takes the groups of the final alerts, and returns the incidents that resolve.
+
+        An incident that no alert confirmed stays active if `goes_on` holds for one of its centres. That takes
+        the centre, and whether the incident has lasted beyond its first window.
+        """
+        for group in groups:
+            vertices = [each.center for each in (group, *group.absorbed)]
+            self.reported.add(vertices, all_scores, index, is_critical=bool(group.critical))
+        self.reported.close_window(all_scores, index)
+        resolved = []
+        for incident in list(self.open):
+            if not incident.is_quiet(index):
+                has_lasted = incident.opened < index
+                shows = incident.is_confirmed or any(
+                    goes_on(each.center, has_lasted) for each in incident.causes
+                )
+                incident.active = index if shows else index - 1
+                incident.set_quiet_since(None if shows else span.start)
+            incident.is_alerted = incident.is_confirmed = False
+            incident.sightings = {
+                vertex: each
+                for vertex, each in incident.sightings.items()
+                if each.window + incident.patience > index
+            }
+            is_withdrawn = incident.active < incident.opened
+            if is_withdrawn or index >= incident.active + incident.patience:
+                self.open.remove(incident)
+                resolved.append(incident.resolved(span))
+        return resolved
+
+    def resolve_quiet(self, index: int, span: Span) -> list[Incident]:
+        quiet = [incident for incident in self.open if incident.is_quiet(index)]
+        self.open = [incident for incident in self.open if incident not in quiet]
+        return [incident.resolved(span) for incident in quiet]
+
+    def resolve_all(self, index: int, span: Span) -> list[Incident]:
+        """Ends every incident, without counting the open window."""
+        for incident in self.open:
+            incident.active = min(incident.active, index - 1)
+        resolved = [incident.resolved(span) for incident in self.open]
+        self.open, self.reported = [], ReportedValues()
+        return resolved
+
+    def mark_in_use(self, in_use: Bools) -> None:
+        for incident in self.open:
+            in_use[list(incident.sightings)] = True
+            for cause in incident.causes:
+                in_use[cause.members] = True
+
+    def renumber(self, new_id: Ids) -> None:
+        self.reported.renumber(new_id)
+        for incident in self.open:
+            incident.causes = [cause.renumbered(new_id) for cause in incident.causes]
+            incident.sightings = {int(new_id[vertex]): each for vertex, each in incident.sightings.items()}
+
+    def state(self) -> State:
+        return {"incidents": [incident.state() for incident in self.open], "reported": self.reported.state()}
+
+    def restore(self, state: State) -> None:
+        self.open = list(map(OpenIncident.restore, state["incidents"]))
+        self.reported.restore(state["reported"])
+
+    def _with_its_cause(self, group: AlertGroup) -> list[OpenIncident]:
+        """The incidents that have the group's cause or its centre, the surest first."""
+        cause, index = group.cause, group.context.index
+        # Sharing neighbours with what has ended says little, unless the statistic still has those edges.
+        is_slow_group = group.lead.statistic.is_trailing and cause.kind == "group"
         known = [
-            (incident, old)
-            for incident in self.open
-            if not (is_burst and incident.is_held and incident.is_critical)
-            for old in incident.causes
+            (each, old)
+            for each in self.open
+            if is_slow_group or not each.is_quiet(index)
+            for old in each.causes
         ]
         absorbed = [] if cause.kind == "source" else [other.cause for other in group.absorbed]
         tests: list[Callable[[OpenIncident, Cause], bool]] = [
@@ -102,61 +145,24 @@ class IncidentTracker:
             lambda incident, old: old.center == cause.center and (incident.is_alerted or old.explains(cause)),
             lambda _, old: any(old.explains(each) for each in (cause, *absorbed)),
         ]
-        return next((incident for test in tests for incident, old in known if test(incident, old)), None)
+        by_sender, by_center, by_members = (
+            [incident for incident, old in known if test(incident, old)] for test in tests
+        )
+        seen_before = [incident for incident in reversed(self.open) if group.center in incident.sightings]
+        own = [*by_sender, *by_center, *seen_before]
+        return own + by_members if is_slow_group else own or by_members
 
-    def incident_of(self, group: AlertGroup, center: str, span: Span) -> OpenIncident:
-        """The incident that the group continues, or a new one, with the group noted in it."""
-        incident = self.find(group)
-        if incident is None:
-            taken = {each.id for each in self.open}
-            ids = (
-                stable_id(*span, "incident", center, *["again"] * number) for number in range(len(taken) + 1)
-            )
-            incident = OpenIncident(next(each for each in ids if each not in taken), [])
-            self.open.append(incident)
-        incident.causes = [*incident.causes, group.cause] if incident.is_alerted else [group.cause]
-        if span_of_lead := group.lead.statistic.span:
-            # The statistic is muted for its span, so it cannot show whether the change goes on.
-            is_slow = incident.record is None or incident.held_until is not None
-            incident.held_until = group.context.index + span_of_lead.windows if is_slow else None
-        else:
-            incident.held_until = None
-        return incident
+    def _with_its_trouble(self, group: AlertGroup) -> list[OpenIncident]:
+        """The incidents of the crowd that the group is one of, the newest first."""
+        if not self.others_like(group):
+            return []
+        return [incident for incident in reversed(self.open) if self._alike(incident, group)]
 
-    def lasting_centers(self) -> set[int]:
-        """The centres of the incidents that have outlasted a window."""
-        return {cause.center for incident in self.open if incident.windows for cause in incident.causes}
-
-    def close_window(self, index: int, span: Span, goes_on: Callable[[int, bool], bool]) -> list[Incident]:
-        """Resolves each incident that the window did not confirm, unless it goes on at one of its centres.
-
-        `goes_on` takes a centre, and whether the incident has lasted beyond its first window.
-        """
-        resolved = []
-        for incident in list(self.open):
-            is_active = incident.is_confirmed or any(
-                goes_on(each.center, incident.windows > 0) for each in incident.causes
-            )
-            incident.is_held = not is_active
-            if is_active or (incident.held_until is not None and index < incident.held_until):
-                incident.windows += 1
-                incident.is_alerted = incident.is_confirmed = False
-            else:
-                self.open.remove(incident)
-                resolved.append(incident.resolved(span))
-        return resolved
-
-    def mark_in_use(self, in_use: Bools) -> None:
-        for incident in self.open:
-            for cause in incident.causes:
-                in_use[cause.members] = True
-
-    def renumber(self, new_id: Ids) -> None:
-        for incident in self.open:
-            incident.causes = [cause.renumbered(new_id) for cause in incident.causes]
-
-    def state(self) -> list[State]:
-        return [incident.state() for incident in self.open]
-
-    def restore(self, state: list[State]) -> None:
-        self.open = list(map(OpenIncident.restore, state))
+    def _alike(self, incident: OpenIncident, group: AlertGroup) -> list[int]:
+        """The incident's other centres that have had the group's trouble within a day."""
+        oldest = group.context.index - self._lengths.day
+        return [
+            vertex
+            for vertex, sighting in incident.sightings.items()
+            if sighting.window >= oldest and vertex != group.center and sighting.is_like(group)
+        ]

@@ -7,7 +7,7 @@ import numpy as np
 from monitor.graph.adjacency import IN, OUT
 from monitor.graph.edge_list import edge_ends, edge_keys
 from monitor.graph.edge_memory import EdgeMemory, PastEdges
-from monitor.graph.event_log import BYTES_COLUMN
+from monitor.graph.event_log import BYTES_COLUMN, WEIGHT
 from monitor.scoring.context import WindowContext
 from monitor.scoring.vertex_scores import Statistic
 from monitor.util.arrays import Bools, Floats, Ids, Ints, sorted_distinct
@@ -16,19 +16,19 @@ from monitor.util.arrays import Bools, Floats, Ids, Ints, sorted_distinct
 class Edges(NamedTuple):
     src: Ids
     dst: Ids
-    weight: Floats  # in bytes for a statistic of bytes, and 1 for a trailing one
+    weight: Floats  # for a tally that of its events, or their bytes; 1 for a trailing statistic
 
 
 def members_of(statistic: Statistic, center: int, context: WindowContext) -> Ids:
     """The centre and its neighbours, sorted."""
     k, reach, _ = statistic.locality
-    if not (statistic.span or statistic.bytes):
-        return context.live.graph.neighbourhood(center, reach, max(k, 1))
-    if statistic.span:
+    if statistic.tally:
+        src, dst = context.counted_events(statistic.tally, center)[:2]
+    elif statistic.is_trailing:
         past = remembered_edges(context.recent_edges, center, np.array([center], np.int32), reach)
-        src, dst = (ends[past.idle < statistic.span.windows] for ends in past[:2])
+        src, dst = (ends[past.idle < statistic.windows] for ends in past[:2])
     else:
-        src, dst = context.events.rows()[:2]
+        return context.live.graph.neighbourhood(center, reach, max(k, 1))
     is_own = touches(src, dst, center, reach)
     return sorted_distinct(np.concatenate([src[is_own], dst[is_own], [center]], dtype=np.int32))
 
@@ -36,19 +36,18 @@ def members_of(statistic: Statistic, center: int, context: WindowContext) -> Ids
 def edges_of(statistic: Statistic, center: int, members: Ids, context: WindowContext) -> Edges:
     """The edges that the statistic counts now."""
     k, reach, _ = statistic.locality
-    if statistic.span:
+    if statistic.is_trailing:
         past = remembered_edges(
             context.recent_edges, center, members if k else np.array([center], np.int32), reach
         )
-        keep = (past.idle < statistic.span.windows) & are_counted(
-            past.src, past.dst, statistic, center, members
-        )
+        keep = (past.idle < statistic.windows) & are_counted(past.src, past.dst, statistic, center, members)
         return Edges(past.src[keep], past.dst[keep], np.ones(keep.sum()))
-    if statistic.bytes:
-        rows = context.events.rows()
-        amounts = rows.sums[:, BYTES_COLUMN[statistic.bytes.field]]
-        keep = (amounts > 0) & touches(rows.src, rows.dst, center, reach)
-        return _summed(rows.src[keep], rows.dst[keep], amounts[keep])
+    if statistic.tally:
+        rows = context.counted_events(statistic.tally, center)
+        amounts = rows.sums[:, BYTES_COLUMN.get(statistic.tally.counts, WEIGHT)]
+        if statistic.tally.selection.only_failed:  # an update may be all that was counted
+            amounts = np.where(amounts > 0, amounts, 1)
+        return _summed(rows.src[amounts > 0], rows.dst[amounts > 0], amounts[amounts > 0])
     src, dst, weight = context.live.graph.in_edges(
         members if k or reach & OUT else np.array([center], np.int32)
     )

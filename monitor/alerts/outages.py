@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from monitor.alerts.site import SiteChange
 from monitor.scoring.context import Outage
-from monitor.scoring.scorer import SiteChange
 from monitor.settings import Settings
 from monitor.time.instants import to_datetime
 from monitor.util.state import State

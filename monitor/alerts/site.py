@@ -1,13 +1,23 @@
 """Warnings about a graph as a whole, such as an outage of its sensor."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from monitor.alerts.incidents import OpenIncident
+from monitor.alerts.incident import OpenIncident
 from monitor.records import Alert, Evidence, Incident, Record, Span, stable_id
-from monitor.scoring.scorer import SiteChange
 from monitor.util.state import State
 
 SITE_DETECTOR = "site"
+
+
+class SiteChange(NamedTuple):
+    """Something unusual about the graph as a whole. It gives one warning for as long as it is reported."""
+
+    stat: str
+    observed: float
+    expected: float
+    summary: str
+    members: Sequence[str] = ()
 
 
 class SiteIncidents:
@@ -16,17 +26,17 @@ class SiteIncidents:
     def __init__(self) -> None:
         self.open: dict[str, OpenIncident] = {}  # by statistic
 
-    def close_window(self, changes: Sequence[SiteChange], span: Span) -> list[Record]:
+    def close_window(self, changes: Sequence[SiteChange], index: int, span: Span) -> list[Record]:
         ended = [stat for stat in self.open if all(change.stat != stat for change in changes)]
         records: list[Record] = [self.open.pop(stat).resolved(span) for stat in ended]
         for change in changes:
             if change.stat not in self.open:
                 incident = self.open[change.stat] = OpenIncident(
-                    stable_id(*span, SITE_DETECTOR, change.stat), []
+                    stable_id(*span, SITE_DETECTOR, change.stat), index, index
                 )
                 alert = _alert(change, incident.id, span)
                 records += [alert, *incident.add(alert, span, lambda: None)]
-            self.open[change.stat].windows += 1
+            self.open[change.stat].active = index
         return records
 
     def state(self) -> State:

@@ -4,7 +4,8 @@ import re
 from typing import NamedTuple
 
 from monitor.alerts.explanation import Details, Explanation
-from monitor.graph.adjacency import IN, OUT
+from monitor.graph.adjacency import EITHER, IN, OUT
+from monitor.peak_stats import Selection, Wording
 from monitor.scoring.vertex_scores import Statistic, VertexScores
 from monitor.time.durations import SECOND
 from monitor.util.wording import counted
@@ -31,13 +32,23 @@ FLOWS = Vocabulary("host", "host", "connection", "contacted", "was contacted by"
 MAIL = Vocabulary("recipient", "sender", "message", "wrote to", "heard from", "sent", "bounced")
 VOCABULARY_OF_PRESET = {"network": FLOWS, "mail": MAIL, "mail-server": MAIL}
 
-# By field and reach.
-_BYTE_VERBS = {
-    ("bytes_out", OUT): "sent",
-    ("bytes_out", IN): "received",
-    ("bytes_in", OUT): "downloaded",
-    ("bytes_in", IN): "served",
+# For the statistics that are in no table, by reach.
+_PEERS = {
+    OUT: Wording("{recipient}", "{center} {contacted} {amount}", "{recipient}s reached"),
+    IN: Wording("{sender}", "{center} {contacted_by} {amount}", "{sender}s heard from"),
+    EITHER: Wording("edge", "{center} has {amount}", "edges"),
 }
+_WEIGHT = {
+    OUT: Wording("{event}", "{center} {sent} {amount}", "{event}s {sent}"),
+    IN: Wording("{event}", "{center} received {amount}", "{event}s received"),
+    EITHER: Wording("{event}", "{center} exchanged {amount}", "{event}s exchanged"),
+}
+_GROUP = Wording("edge", "The group of {members} around {center} has {amount}", "edges in its group")
+_WEIGHTED_GROUP = Wording(
+    "",
+    "The group of {members} around {center} has edges weighing {value}",
+    "weight of the edges in its group",
+)
 
 
 def summary_of(
@@ -49,63 +60,85 @@ def summary_of(
     words: Vocabulary,
 ) -> str:
     """What the centre did, what it usually does, and how much of it failed or is new."""
-    statistic, failed = scores.statistic, explanation.failed_share or 0
+    statistic, failed, evidence = scores.statistic, explanation.failed_share or 0, scores.evidence(vertex)
+    wording, selection = _wording(statistic, words), statistic.row.selection if statistic.row else Selection()
     if failed > 0.5 and words.failed == GENERAL.failed:
         words = words._replace(contacted="tried")
-    text = _what_happened(statistic, float(scores.observed(vertex)), center, explanation, words)
-    if statistic.span:
-        text += f" in the last {statistic.span.name}"
+    text = wording.sentence.format(
+        **words._asdict(),
+        center=center,
+        amount=_amount(evidence.observed, wording.unit, words),
+        value=_number(evidence.observed),
+        members=f"{explanation.member_count:,}",
+        contacts=counted(explanation.member_count - 1, "contact"),
+        to_whom=_to_whom(statistic, explanation, details, words),
+        rarity=_rarity(details, words),
+    )
+    if statistic.row and statistic.is_trailing:
+        text += f" in the last {statistic.row.span}"
     else:
         text += _services(explanation, details.events) + _duration(details.duration)
-    usual = scores.evidence(vertex).expected
-    text += f", against {statistic.describe_baseline(_bytes(usual) if statistic.bytes else _number(usual))}"
-    if details.main_partner and not statistic.locality.k and not statistic.counts_peers:
-        is_reply = statistic.bytes is not None and statistic.bytes.field == "bytes_in"
-        way = {OUT: "from" if is_reply else "to", IN: "to" if is_reply else "from"}.get(
-            statistic.locality.reach, "with"
+    usual = _bytes(evidence.expected) if statistic.is_in_bytes else _number(evidence.expected)
+    text = f"{text.removesuffix(',')}, against {statistic.describe_baseline(usual)}"
+    counts_partners = statistic.locality.k or (statistic.counts_peers and selection.target != "service")
+    if details.main_partner and not counts_partners and "{to_whom}" not in wording.sentence:
+        text += (
+            f", {'all' if explanation.edge_count == 1 else 'mostly'} {_way(statistic)} {details.main_partner}"
         )
-        text += f", {'all' if explanation.edge_count == 1 else 'mostly'} {way} {details.main_partner}"
-    if failed >= _NOTABLE_FAILURES and not statistic.span:
+    if failed >= _NOTABLE_FAILURES and not (statistic.is_trailing or selection.only_failed):
         text += f"; {min(failed, 0.99) if failed < 1 else 1:.0%} {words.failed}"
-    return text + _novelty(explanation.new_edge_count, explanation.edge_count)
+    new_edges = None if selection.new_within else explanation.new_edge_count
+    return text + _novelty(new_edges, explanation.edge_count)
 
 
 def label_of(statistic: Statistic, words: Vocabulary) -> str:
-    """What a statistic counts, as in "Hosts contacted"."""
+    """What a statistic counts, as in "hosts reached"."""
+    label = _wording(statistic, words).label.format(**words._asdict())
+    return label + (f" over a {statistic.row.span}" if statistic.row and statistic.is_trailing else "")
+
+
+def _wording(statistic: Statistic, words: Vocabulary) -> Wording:
     k, reach, weighted = statistic.locality
-    if statistic.bytes:
-        what = f"bytes {_BYTE_VERBS[statistic.bytes]}"
+    if statistic.row:
+        wording = statistic.row.wording
     elif k:
-        what = "weight of the edges in its group" if weighted else "edges in its group"
-    elif weighted:
-        verb = {OUT: words.sent, IN: "received"}.get(reach, "exchanged")
-        what = f"{words.event}s {verb}" if words.event else f"volume {verb}"
+        wording = _WEIGHTED_GROUP if weighted else _GROUP
     else:
-        what = {OUT: f"{words.recipient}s reached", IN: f"{words.sender}s heard from"}.get(reach, "edges")
-    return what.capitalize() + (f" over a {statistic.span.name}" if statistic.span else "")
+        wording = (_WEIGHT if weighted else _PEERS)[reach]
+    if words.event is None:
+        sentence, label = (
+            text.replace("{sent}", "sent").replace("{event}s", "volume") for text in wording[1:]
+        )
+        return wording._replace(sentence=sentence, label=label)
+    return wording
 
 
-def _what_happened(
-    statistic: Statistic, value: float, center: str, explanation: Explanation, words: Vocabulary
-) -> str:
-    k, reach, weighted = statistic.locality
-    if statistic.bytes:
-        return f"{center} {_BYTE_VERBS[statistic.bytes]} {_bytes(value)}"
-    if k and statistic.span:
-        contacts = counted(explanation.member_count - 1, "contact")
-        return f"The {contacts} of {center} had {counted(int(value), 'extra edge')} among them"
-    if k:
-        size = f"edges weighing {_number(value)}" if weighted else counted(int(value), "edge")
-        return f"The group of {explanation.member_count:,} around {center} has {size}"
-    if weighted:
-        amount = counted(int(value), words.event) if words.event else f"a volume of {_number(value)}"
-        verb = {OUT: words.sent if words.event else "sent", IN: "received"}.get(reach, "exchanged")
-        return f"{center} {verb} {amount}"
-    if reach == OUT:
-        return f"{center} {words.contacted} {counted(int(value), words.recipient)}"
-    if reach == IN:
-        return f"{center} {words.contacted_by} {counted(int(value), words.sender)}"
-    return f"{center} has {counted(int(value), 'edge')}"
+def _amount(value: float, unit: str, words: Vocabulary) -> str:
+    if unit == "byte":
+        return _bytes(value)
+    if unit == "{event}" and words.event is None:
+        return f"a volume of {_number(value)}"
+    return counted(round(value), unit.format(**words._asdict()))
+
+
+def _way(statistic: Statistic) -> str:
+    is_reply = statistic.row is not None and statistic.row.counts == "bytes_in"
+    ways = {OUT: "from" if is_reply else "to", IN: "to" if is_reply else "from", EITHER: "with"}
+    return ways[statistic.locality.reach]
+
+
+def _to_whom(statistic: Statistic, explanation: Explanation, details: Details, words: Vocabulary) -> str:
+    """As in "to 10.0.0.4", "mostly to 10.0.0.4" or "to 12 hosts"."""
+    whom = f"{_way(statistic)} {details.main_partner or counted(explanation.edge_count, words.recipient)}"
+    return f"mostly {whom}" if details.main_partner and details.partner_share < _NEARLY_ALL else whom
+
+
+def _rarity(details: Details, words: Vocabulary) -> str:
+    if words.sender == GENERAL.sender:
+        return "which few others use" if details.is_shared else "which no other uses"
+    return (
+        f"which few other {words.sender}s use" if details.is_shared else f"which no other {words.sender} uses"
+    )
 
 
 def _services(explanation: Explanation, events: int) -> str:

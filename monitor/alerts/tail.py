@@ -79,8 +79,15 @@ class ScoreTail:
         return _rounded(max(fitted, _MIN_PROBABILITY))
 
     def rate(self, score: float) -> float:
-        """How often a score is passed, per microsecond. There must be enough scores for a fit."""
-        return self.probability(score) / self._mean_gap
+        """How often a score is passed, per microsecond; 0 while there are too few scores."""
+        return (
+            self.probability(score) / self._mean_gap
+            if len(self._scores) - self._unfitted >= LEAST_SCORES
+            else 0
+        )
+
+    def has_passed(self, score: float) -> bool:
+        return bool(self._scores.max(initial=0) > score)
 
     def threshold(self, interval: float) -> float | None:
         """The score that is passed once in `interval` microseconds; None while there are too few scores."""
@@ -93,6 +100,14 @@ class ScoreTail:
             return _rounded(max(float(np.quantile(self._scores[:count], max(1 - wanted, 0))), 0))
         growth = math.expm1(min(fit.shape * math.log(fit.share / wanted), 100))
         return _rounded(max(fit.start + growth / fit.slope, 0))
+
+    def strict_threshold(self, interval: float) -> float | None:
+        """As `threshold`, but never so low that the past scores would have passed it more often."""
+        fitted = self.threshold(interval)
+        allowed = max(int((self._times[-1] - self._times[0]) // interval), 1) if len(self._times) else 0
+        if fitted is None or allowed >= len(self._scores):
+            return fitted
+        return max(fitted, float(np.partition(self._scores, -1 - allowed)[-1 - allowed]))
 
     def state(self) -> State:
         return {

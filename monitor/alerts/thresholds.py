@@ -1,20 +1,24 @@
 """The levels at which scores alert and page, and fitting them to a budget of false alarms."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from monitor.alerts.tail import ScoreTail
 from monitor.scoring.context import WindowContext
+from monitor.scoring.scorers import Scorers
 from monitor.scoring.vertex_scores import Statistic, VertexScores
 from monitor.settings import Settings
-from monitor.time.durations import DAY
 from monitor.util.state import State
 
-# A vertex that scores this on a statistic that can page is taken to be part of an attack, not a false alarm.
-_ATTACK_SCORE = 2 * Settings.critical_threshold
-_ATTACK_MEMORY = 28 * DAY
-_MAX_ATTACKERS = 1000
+
+class Step(NamedTuple):
+    """A point at which something changes for a vertex: its score is above one value, and it has the other."""
+
+    score: float
+    least: float = 0
 
 
 class Thresholds(NamedTuple):
@@ -24,29 +28,39 @@ class Thresholds(NamedTuple):
     critical: float
     has_budget: bool = False  # a critical score then alerts, even if it is below `alert`
     is_critical_only: bool = False  # until there are enough scores to fit `alert` to the budget
+    raised: Mapping[str, float] = {}  # by statistic, the critical thresholds that the budget has raised
 
-    def to_alert(self, statistic: Statistic) -> float:
-        """The score above which a statistic raises an alert."""
-        level = math.inf if self.is_critical_only else self.alert
-        return min(level, self.critical) if self.has_budget and statistic.can_page else level
+    def to_warn(self, statistic: Statistic) -> float:
+        """The score above which a statistic raises an alert, whatever its value."""
+        # What a raised threshold keeps from paging must not come back as a warning.
+        return math.inf if self.is_critical_only or statistic.name in self.raised else self.alert
 
-    def steps(self, statistic: Statistic) -> list[float]:
-        """The scores at which something changes for a vertex, lowest first."""
-        alert = self.to_alert(statistic)
-        steps = sorted((alert, self.critical)) if statistic.can_page and alert != self.critical else [alert]
-        return steps[:-1] if steps[-1] == math.inf else steps
+    def to_page(self, statistic: Statistic) -> float:
+        """The score above which a statistic is critical, given its least amount."""
+        return self.raised.get(statistic.name, self.critical) if statistic.can_page else math.inf
+
+    def lowest(self, statistic: Statistic) -> float:
+        """The lowest score at which a statistic may raise an alert."""
+        return min(self.to_warn(statistic), self.to_page(statistic) if self.has_budget else math.inf)
+
+    def steps(self, statistic: Statistic) -> list[Step]:
+        steps = [Step(self.to_warn(statistic)), Step(self.to_page(statistic), statistic.least)]
+        return [step for step in steps if step.score < math.inf]
 
 
 class ThresholdFitter:
-    """Keeps the scores of past windows that had no attack, and gives the thresholds."""
+    """Keeps the scores of past windows, and gives the thresholds.
 
-    def __init__(self, settings: Settings, can_page: bool) -> None:
+    Nothing tells a false alarm from an attack, so both spend the budget. But each statistic that pages has a
+    share of its own, so that floods do not hide a sweep.
+    """
+
+    def __init__(self, settings: Settings, scorers: Scorers) -> None:
         self._settings = settings
-        self._can_page = can_page
+        self._scorers, self._can_page = scorers, scorers.can_page
         self._interval = settings.false_alarm_interval()
-        self.window_tail = ScoreTail()  # of each window's highest score
-        self._page_tail = ScoreTail()  # of its highest score among the statistics that can page
-        self._attackers: dict[str, int] = {}  # by name, when each last scored as one
+        self.window_tail = ScoreTail()  # of the highest score of each window in which nothing paged
+        self._page_tails: dict[str, ScoreTail] = {}  # with a budget: by statistic, of its highest score
 
     @property
     def is_fitted(self) -> bool:
@@ -61,56 +75,74 @@ class ThresholdFitter:
         )
         if interval is None:
             return Thresholds(alert, critical)
-        if (for_half := self._page_tail.threshold(2 * interval)) is not None:
-            critical = max(critical, for_half)
-            interval /= 1 - min(self._page_tail.rate(critical) * interval, 0.5)
-        fitted = self.window_tail.threshold(interval)
+        paging = {stat: tail for stat, tail in self._page_tails.items() if tail.has_passed(critical)}
+        raised = {}
+        for stat, tail in paging.items():
+            if (fitted := tail.strict_threshold(2 * len(paging) * interval) or 0) > critical:
+                raised[stat] = fitted
+        spent = interval * sum(tail.rate(raised.get(stat, critical)) for stat, tail in paging.items())
+        fitted_alert = self.window_tail.strict_threshold(interval / (1 - min(spent, 0.5)))
+        is_critical_only = fitted_alert is None and self._can_page
         return Thresholds(
-            alert if fitted is None else fitted, critical, True, fitted is None and self._can_page
+            alert if fitted_alert is None else fitted_alert, critical, True, is_critical_only, raised
         )
 
-    def learn(self, all_scores: Sequence[VertexScores], context: WindowContext, *, is_warm: bool) -> None:
-        """Adds a closed window, unless an attack shows in it."""
-        scored = [scores for scores in all_scores if scores.score is not None]
-        paging = [scores for scores in scored if scores.statistic.can_page]
-        if self._shows_attack(scored, paging, context):
-            return
+    def learn(
+        self, all_scores: Sequence[VertexScores], used: Thresholds, context: WindowContext, *, is_warm: bool
+    ) -> None:
+        """Adds a closed window, in which the thresholds `used` held."""
+        scored, has_page = [each for each in all_scores if each.score is not None], False
+        for scores in scored:
+            if scores.statistic.can_page and (self._interval or (scores.score or 0) > used.critical):
+                score, center = _highest_that_can_page(scores, used.critical)
+                has_page |= score > used.to_page(scores.statistic)
+                if self._interval:
+                    tail = self._page_tails.setdefault(scores.statistic.name, ScoreTail())
+                    tail.add(context.start, score, None if center is None else context.names[center])
+        scored = [each for each in scored if each.statistic.name not in used.raised]
         # Scores are lower until every scorer is at work, and would make the fit too low.
-        for tail, own in (
-            (self.window_tail, scored * (is_warm or not self._can_page)),
-            (self._page_tail, paging * is_warm),
+        if scored and not has_page and (is_warm or not self._can_page):
+            score, center = self._highest_that_can_warn(scored, context)
+            self.window_tail.add(context.start, score, None if center is None else context.names[center])
+
+    def _highest_that_can_warn(
+        self, scored: list[VertexScores], context: WindowContext
+    ) -> tuple[float, int | None]:
+        """The highest score and its vertex. Only a peak statistic opens an incident at an irregular one."""
+        best = max(scored, key=lambda scores: scores.score or 0)
+        if (
+            best.statistic.row
+            or best.center is None
+            or self._scorers.are_regular(np.array([best.center]), context)[0]
         ):
-            if own:
-                best = max(own, key=lambda scores: scores.score or 0)
-                tail.add(
-                    context.start,
-                    best.score or 0,
-                    None if best.center is None else context.names[best.center],
-                )
+            return best.score or 0, best.center
+        vertices = context.live.active.vertices
+        regular = np.sort(vertices[self._scorers.are_regular(vertices, context)])
+        found = [(each.score or 0, each.center) for each in scored if each.statistic.row]
+        for each in scored:
+            if not each.statistic.row and len(regular):
+                vertex = int(regular[each.z(regular).argmax()])
+                found.append((each.score_of(vertex), vertex))
+        return max(found, key=lambda pair: pair[0], default=(0, None))
 
     def state(self) -> State:
-        return {
-            "tail": self.window_tail.state(),
-            "page_tail": self._page_tail.state(),
-            "attackers": dict(self._attackers),
-        }
+        page_tails = {stat: tail.state() for stat, tail in self._page_tails.items()}
+        return {"tail": self.window_tail.state(), "page_tails": page_tails}
 
     def restore(self, state: State) -> None:
-        self.window_tail, self._page_tail = ScoreTail(**state["tail"]), ScoreTail(**state["page_tail"])
-        self._attackers = dict(state["attackers"])
+        self.window_tail = ScoreTail(**state["tail"])
+        self._page_tails = {
+            stat: ScoreTail(**tail)
+            for stat, tail in state["page_tails"].items()
+            if self._interval and stat in self._settings.peak_stats
+        }
 
-    def _shows_attack(
-        self, scored: list[VertexScores], paging: list[VertexScores], context: WindowContext
-    ) -> bool:
-        """Whether a recent attacker leads a statistic. It does even once its peaks have been learnt."""
-        for scores in paging:
-            if scores.center is not None and scores.score_of(scores.center) > _ATTACK_SCORE:
-                self._attackers.pop(name := context.names[scores.center], None)
-                self._attackers[name] = context.start
-        while self._attackers:
-            name, time = next(iter(self._attackers.items()))
-            if time > context.start - _ATTACK_MEMORY and len(self._attackers) <= _MAX_ATTACKERS:
-                break
-            del self._attackers[name]
-        leaders = (each.center for each in scored if (each.score or 0) > Settings.threshold)
-        return any(center is not None and context.names[center] in self._attackers for center in leaders)
+
+def _highest_that_can_page(scores: VertexScores, critical: float) -> tuple[float, int | None]:
+    """The highest score and its vertex. One whose value is too small to page scores `critical` at most."""
+    vertices = scores.above(critical)
+    vertices = vertices[scores.observed(vertices) >= scores.statistic.least]
+    if not len(vertices):
+        return min(scores.score or 0, critical), scores.center
+    vertex = int(vertices[np.argmax(scores.z(vertices))])
+    return scores.score_of(vertex), vertex

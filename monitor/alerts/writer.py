@@ -4,14 +4,14 @@ from typing import Literal
 
 from monitor.alerts.explanation import explain, rounded
 from monitor.alerts.groups import AlertGroup
-from monitor.alerts.incidents import OpenIncident
+from monitor.alerts.incident import OpenIncident
 from monitor.alerts.summary import GENERAL, VOCABULARY_OF_PRESET, Vocabulary, label_of, summary_of
 from monitor.alerts.tail import ScoreTail
-from monitor.alerts.thresholds import Thresholds
+from monitor.alerts.thresholds import Step, Thresholds
 from monitor.records import Alert, History
 from monitor.scoring.context import WindowContext
 from monitor.scoring.scorers import Scorers
-from monitor.scoring.vertex_scores import limit_at
+from monitor.scoring.vertex_scores import Statistic, limit_at
 from monitor.settings import Settings
 from monitor.settings.home import Home
 from monitor.time.instants import format_time
@@ -44,9 +44,14 @@ class AlertWriter:
         context, center = group.context, group.context.names[group.center]
         memory = context.past_edges if self._settings.explain else None
         explanation, details = explain(
-            group, memory, self._home, incident.windows, self._settings.max_members
+            group, memory, self._home, context.index - incident.opened, self._settings.max_members
         )
         evidence = [scores.evidence(group.center) for scores in group.fired]
+        for each, scores in zip(evidence, group.fired, strict=True):
+            each.label, each.unit = (
+                label_of(scores.statistic, self._vocabulary(context)),
+                _unit(scores.statistic),
+            )
         # A centre can have two early alerts in a window: a warning, and then a critical one.
         identity = ["critical"] * (phase == "early" and bool(group.critical))
         return Alert(
@@ -61,7 +66,7 @@ class AlertWriter:
             time=time,
             center=center,
             score=evidence[0].score,
-            threshold=min(thresholds.to_alert(scores.statistic) for scores in group.fired),
+            threshold=min(thresholds.lowest(scores.statistic) for scores in group.fired),
             tail_probability=tail.probability(evidence[0].score),
             stats=[scores.statistic.name for scores in group.fired],
             evidence=evidence,
@@ -76,21 +81,26 @@ class AlertWriter:
             return None
         now = scores.evidence(center)
 
-        def value_at(score: float) -> float:
+        def value_at(step: Step) -> float:
             assert scores.scale is not None
-            return rounded(limit_at(now.expected, now.sd, scores.scale.z(score)))
+            return rounded(max(limit_at(now.expected, now.sd, scores.scale.z(step.score)), step.least))
 
+        limits = [value_at(step) for step in thresholds.steps(statistic)] or [now.observed]
         return History(
             stat=statistic.name,
-            label=f"{label_of(statistic, self._vocabulary(context))}, {past.when}",
-            unit="bytes" if statistic.bytes else "count",
+            label=f"{label_of(statistic, self._vocabulary(context)).capitalize()}, {past.when}",
+            unit=_unit(statistic),
             times=[*map(format_time, past.times[-_MAX_HISTORY:]), context.span.start],
             values=[*map(rounded, past.values[-_MAX_HISTORY:]), now.observed],
             expected=rounded(now.expected),
-            limit=value_at(thresholds.steps(statistic)[0]),
-            critical_limit=value_at(thresholds.critical) if statistic.can_page else None,
+            limit=min(limits),
+            critical_limit=limits[-1] if statistic.can_page else None,
         )
 
     def _vocabulary(self, context: WindowContext) -> Vocabulary:
         words = VOCABULARY_OF_PRESET.get(self._settings.preset, GENERAL)
         return words._replace(event=None) if context.has_weights else words
+
+
+def _unit(statistic: Statistic) -> Literal["count", "bytes"]:
+    return "bytes" if statistic.is_in_bytes else "count"

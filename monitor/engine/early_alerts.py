@@ -10,6 +10,7 @@ from collections.abc import Collection
 import numpy as np
 
 from monitor.alerts.decider import Decider
+from monitor.alerts.thresholds import Step
 from monitor.graph.active import ActiveVertices
 from monitor.locality.live import LiveMeasure
 from monitor.records import Record
@@ -18,11 +19,15 @@ from monitor.scoring.scorers import Scorers
 from monitor.scoring.vertex_scores import VertexScores, limit_at
 from monitor.time.instants import format_time
 from monitor.util.arrays import Floats, Ints
-from monitor.util.jit import kernel
+from monitor.util.jit import helper, kernel
 from monitor.util.state import State
 
 # A check costs a pass over the active vertices, so each statistic has this many at most in a window.
 _MAX_CHECKS = 32
+_STEPS = 2  # to a warning, and to a page
+_NO_STEP = Step(np.inf)
+# The columns of a plan: a statistic's column in the baselines, its row of limits, and its two steps.
+_COLUMN, _ROW, _FIRST_Z, _FIRST_LEAST, _SECOND_Z, _SECOND_LEAST = range(6)
 
 
 class EarlyAlertTrigger:
@@ -45,18 +50,20 @@ class EarlyAlertTrigger:
         live.limits[:, first:end], self._limited = np.inf, end
         if not watched or first == end:
             return
+        are_regular = self._scorers.are_regular(live.active.vertices[first:end], context)
         for baselines in self._scorers.baselines(context):
-            # For each statistic: its column, the row of its limits, and the z-scores of its thresholds.
-            plan = []
+            passed, plan = np.zeros((len(baselines.statistics), end - first), np.int64), []
             for column, (statistic, scale) in enumerate(zip(*baselines[:2], strict=True)):
                 if scale and statistic.name in watched:
-                    steps = [*map(scale.z, self._decider.thresholds.steps(statistic)), np.inf, np.inf]
-                    plan.append((column, live.row_of[statistic.measure], *steps[:2]))
+                    one, other, *_ = *self._decider.thresholds.steps(statistic), _NO_STEP, _NO_STEP
+                    steps = scale.z(one.score), one.least, scale.z(other.score), other.least
+                    plan.append((column, live.row_of[statistic.measure], *steps))
+                    if statistic.name in self._passed:
+                        passed[column] = self._steps_passed(statistic.name, live.active)[first:]
+            if plan and not baselines.statistics[0].row:
+                passed[:, ~are_regular] = _STEPS  # the decider would open no incident for them
             if plan:
-                passed = np.zeros((len(baselines.statistics), end * bool(self._passed)), np.int64)
-                for column, statistic in enumerate(baselines.statistics if self._passed else ()):
-                    passed[column] = self._steps_passed(statistic.name, live.active)
-                _lower_limits(baselines.table, np.array(plan), passed, first, end, live.limits)
+                _lower_limits(baselines.table, np.array(plan), passed, first, live.limits)
 
     def check(self, exceeded: Collection[LiveMeasure], context: WindowContext, time: int) -> list[Record]:
         """The records of the event at `time`, after which these measures are above a limit."""
@@ -96,23 +103,31 @@ class EarlyAlertTrigger:
     def _newly_passed(self, stat: str, scores: VertexScores | None, active: ActiveVertices) -> Ints:
         found = [np.zeros(0, np.int64)]
         if scores:
-            passed = self._steps_passed(stat, active)
-            for count, step in enumerate(self._decider.thresholds.steps(scores.statistic)):
-                above = scores.above(step)
-                found.append(above[passed[active.place_of[above]] <= count])
+            for step in self._decider.thresholds.steps(scores.statistic):
+                above = scores.above(step.score)
+                found.append(above[scores.observed(above) >= step.least])
+            vertices, steps = np.unique(np.concatenate(found), return_counts=True)
+            known = self._steps_passed(stat, active)[active.place_of[vertices]]
+            found = [vertices.repeat((steps - known).clip(0))]
         self._passed.setdefault(stat, []).append(np.concatenate(found))
         return self._passed[stat][-1]
 
 
 @kernel
-def _lower_limits(
-    baselines: Floats, plan: Floats, passed: Ints, first: int, end: int, limits: Floats
-) -> None:
-    """Lowers the limits of some places to each vertex's next threshold. `passed` is empty if all are 0."""
+def _lower_limits(baselines: Floats, plan: Floats, passed: Ints, first: int, limits: Floats) -> None:
+    """Lowers the limits of some places to each vertex's next threshold. `passed` starts at place `first`."""
     for at in range(len(plan)):
-        stat, row = int(plan[at, 0]), int(plan[at, 1])
-        for place in range(np.uint64(first), np.uint64(end)):
-            step = passed[stat, place] if passed.shape[1] else 0
-            if step < 2:
-                limit = limit_at(baselines[stat, 0, place], baselines[stat, 1, place], plan[at, 2 + step])
-                limits[row, place] = min(limits[row, place], limit)
+        stat, row = int(plan[at, _COLUMN]), int(plan[at, _ROW])
+        for place in range(first, first + passed.shape[1]):
+            steps = passed[stat, place - first]
+            if steps < _STEPS:
+                expected, sd = baselines[stat, 0, place], baselines[stat, 1, place]
+                one = _limit_of(expected, sd, plan[at, _FIRST_Z], plan[at, _FIRST_LEAST])
+                other = _limit_of(expected, sd, plan[at, _SECOND_Z], plan[at, _SECOND_LEAST])
+                limits[row, place] = min(limits[row, place], max(one, other) if steps else min(one, other))
+
+
+@helper
+def _limit_of(expected: float, sd: float, z: float, least: float) -> float:
+    """A value must exceed its limit, but need only reach the least amount."""
+    return max(limit_at(expected, sd, z), least * (1 - 1e-15))

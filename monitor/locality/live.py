@@ -9,19 +9,21 @@ import numpy as np
 
 from monitor.graph.expiry import PAYLOAD_COLUMNS, Expiry
 from monitor.graph.live import LiveGraph
-from monitor.locality.byte_totals import BYTE_MEASURES, ByteMeasure, ByteTotals
 from monitor.locality.psi import LiveValues, Locality, read_values
 from monitor.locality.updates import EventColumns, GraphKind, apply_events, expire
+from monitor.peak_stats import PeakStat
 from monitor.settings import Settings
+from monitor.tallies.counter import Amounts
+from monitor.tallies.totals import TallyTotals
 from monitor.util.arrays import Bools, Floats, Ids, Ints, with_capacity
 from monitor.util.state import State
 
 # What can be kept current at every event.
-LiveMeasure: TypeAlias = Locality | ByteMeasure
+LiveMeasure: TypeAlias = Locality | PeakStat
 
 
 class LiveStatistics:
-    """Applies events to the live graph, and keeps each of the given Ψ_0 and Ψ_1 statistics up to date.
+    """Applies events to the live graph, and keeps the given tallies, Ψ_0 and Ψ_1 statistics up to date.
 
     Its arrays are by place in `active`, and by position in `measures`.
     """
@@ -41,8 +43,9 @@ class LiveStatistics:
         self._expiry = Expiry(self._lifetime or 0, weighted=settings.weighted)
         self._present: Ints | None = None
         self._localities = sorted({measure for measure in measures if isinstance(measure, Locality)})
-        has_bytes = any(isinstance(measure, ByteMeasure) for measure in measures)
-        self.measures: list[LiveMeasure] = [*self._localities, *BYTE_MEASURES * has_bytes]
+        tallies = [measure for measure in measures if isinstance(measure, PeakStat)]
+        self.totals = TallyTotals(tallies, settings, self.active)
+        self.measures: list[LiveMeasure] = [*self._localities, *tallies]
         self.row_of = {measure: row for row, measure in enumerate(self.measures)}
         columns = len(self._localities)
         # The values above which `apply` yields, so that an early alert can be raised.
@@ -54,7 +57,6 @@ class LiveStatistics:
             exceeded=np.zeros(1, np.int64),
             common=np.zeros((0, 2), np.int64),
         )
-        self._bytes = ByteTotals(np.zeros((0, len(BYTE_MEASURES))), self.limits[columns:])
 
     @property
     def present(self) -> Ints:
@@ -63,22 +65,13 @@ class LiveStatistics:
             self._present = self.graph.present()
         return self._present
 
-    @property
-    def counts_bytes(self) -> bool:
-        return len(self.measures) > len(self._localities)
-
-    @property
-    def has_bytes(self) -> bool:
-        """Whether an event of the open window has had bytes."""
-        return bool(len(self._bytes.values) and self._bytes.values.any())
-
     def values(self) -> Floats:
         """The current values, by measure and place."""
         values = np.zeros((len(self.measures), len(self.active)))
         if values.size:
             read_values(self._live.values, values)
-        if self.counts_bytes and len(totals := self._bytes.values[: len(self.active)]):
-            values[len(self._localities) :, : len(totals)] = totals.T
+        if self.totals.rows:
+            values[len(self._localities) :] = self.totals.values()
         return values
 
     def add_vertices(self, ends: Ids, vertex_count: int) -> Ids:
@@ -96,15 +89,13 @@ class LiveStatistics:
         After each event that takes a value above its limit, yields the event's row and the measures
         concerned. The caller then sees the graph as it is just after that event.
         """
-        if len(events.bytes_out):
-            self._bytes = self._bytes._replace(values=with_capacity(self._bytes.values, len(self.active)))
+        self.totals.cover_active()
         if self._kind.sliding:
             self._expiry.make_room(len(events.ends))
         row = 0
         while row < len(events.ends):
-            row = apply_events(
-                self.graph.adjacency, self._live, self._bytes, self._expiry.journal, self._kind, events, row
-            )
+            totals, journal = self.totals.arrays, self._expiry.journal
+            row = apply_events(self.graph.adjacency, self._live, totals, journal, self._kind, events, row)
             self._present = None
             if exceeded := self._live.exceeded[0]:
                 self._live.exceeded[0] = 0
@@ -113,9 +104,8 @@ class LiveStatistics:
                 self.graph.repack()
 
     def close_window(self) -> None:
-        """Removes the edges whose lifetime ends with the window, and sets the byte totals to 0."""
-        if len(self._bytes.values):
-            self._bytes = self._bytes._replace(values=self._bytes.values[:0].copy())
+        """Removes the edges whose lifetime ends with the window, and moves the tallies on."""
+        self.totals.close_window()
         if self._lifetime == 1 and len(self.active):
             self._present = None
             self._live.values[: len(self.active)] = 0
@@ -132,11 +122,13 @@ class LiveStatistics:
     def mark_in_use(self, in_use: Bools) -> None:
         in_use[self.active.vertices[self.present]] = True
         self._expiry.mark_in_use(in_use)
+        self.totals.mark_in_use(in_use)
 
     def renumber(self, new_id: Ids) -> None:
         self._set_values(self._live.values[: len(self.active)][new_id[self.active.vertices] >= 0])
         self.graph.renumber(new_id)
         self._expiry.renumber(new_id)
+        self.totals.renumber(new_id)
 
     def state(self) -> State:
         return {
@@ -144,13 +136,13 @@ class LiveStatistics:
             "expiry": self._expiry.state(),
             "values": self._live.values[: len(self.active)].copy(),
             "localities": self._live.localities,
-            "bytes": self._bytes.values[: len(self.active)].copy(),
+            "totals": self.totals.state(),
         }
 
     def restore(self, state: State) -> None:
         self.graph.restore(state["graph"])
         self._expiry.restore(state["expiry"])
-        self._bytes = self._bytes._replace(values=state["bytes"].copy())
+        self.totals.restore(state["totals"])
         saved = [Locality(*row) for row in state["localities"].tolist()]
         if set(saved) >= set(self._localities):
             self._set_values(state["values"].take([saved.index(each) for each in self._localities], axis=1))
@@ -163,15 +155,14 @@ class LiveStatistics:
         fresh = LiveStatistics(
             replace(self._settings, lifetime="forever", max_edges=len(src) + 1), self._localities
         )
-        none, flags = np.zeros(0), np.zeros(len(src), np.bool_)
+        flags = np.zeros(len(src), np.bool_)
         ends = fresh.add_vertices(self.active.place_of[np.stack([src, dst], axis=1)], len(self.active))
         events = EventColumns(
             ends,
             self.active.vertices,
             flags,
             weights.clip(min=np.finfo(float).tiny),
-            none,
-            none,
+            Amounts(np.zeros((0, len(src))), np.zeros(len(src), np.int64)),
             flags[:0],
             np.zeros(len(src), np.uint8),
         )
@@ -186,4 +177,4 @@ class LiveStatistics:
         # Only the part of the scratch that an intersection reaches ever takes memory.
         common = np.empty((len(values), 2), np.int64)
         self._live = self._live._replace(values=values, limits=limits[:columns], common=common)
-        self._bytes = self._bytes._replace(limits=limits[columns:])
+        self.totals.arrays = self.totals.arrays._replace(limits=limits[columns:])

@@ -39,13 +39,6 @@ _LOW_HALF = (1 << 32) - 1
 _LOOKAHEAD = 24
 
 
-class TrailingSpan(NamedTuple):
-    """The last `windows` windows, the open one included."""
-
-    name: str  # "day" or "week"
-    windows: int
-
-
 class _Counts(NamedTuple):
     """What the kernels keep current."""
 
@@ -61,8 +54,8 @@ class TrailingGraph:
     the edge memory, so it is not saved.
     """
 
-    def __init__(self, span: TrailingSpan, *, directed: bool) -> None:
-        self._span = span
+    def __init__(self, windows: int, *, directed: bool) -> None:
+        self._windows = windows  # in the span, the open one included
         self._directed = directed
         self._graph = LiveGraph(directed=directed, weighted=False, extra_columns=0)
         self._counts = _Counts(np.zeros((0, 3), np.int32), np.zeros(0, np.int64), np.zeros((0, 2), np.int64))
@@ -71,7 +64,7 @@ class TrailingGraph:
 
     def add_window(self, past: EdgeMemory, window: EdgeTable, vertex_count: int) -> None:
         """Moves on to the window after `past`. `window` is what `past` recalls of that window's edges."""
-        length = min(self._span.windows, past.horizon)
+        length = min(self._windows, past.horizon)
         outside, entering = past.windows_seen + 1 - length, window.keys[window.idle >= length - 1]
         if vertex_count > len(self._counts.by_vertex):
             self._counts = self._counts._replace(

@@ -22,9 +22,10 @@ from monitor.graph.adjacency import (
 from monitor.graph.expiry import FIRST_ENTRY, LAST_ENTRY, InsertJournal, record_insert
 from monitor.graph.fixed_point import MAX_TOTAL_WEIGHT, FixedPoint, plus, to_fixed_point, to_float
 from monitor.graph.names import NO_ROOM
-from monitor.locality.byte_totals import ByteTotals, add_bytes
 from monitor.locality.psi import EdgeChange, LiveValues, apply_change
 from monitor.status import OUTCOMES
+from monitor.tallies.counter import Amounts
+from monitor.tallies.totals import TotalArrays, add_amounts
 from monitor.util.arrays import Bools, Bytes, Floats, Ids, Ints
 from monitor.util.jit import helper, kernel, prefetch
 
@@ -43,9 +44,8 @@ class EventColumns(NamedTuple):
     ends: Ids  # each event's source and destination
     vertices: Ids  # the id at each place
     delete: Bools
-    weight: Floats  # 0 for an update, which adds only its bytes
-    bytes_out: Floats  # both are empty if the batch has no bytes
-    bytes_in: Floats
+    weight: Floats  # 0 for an update, which adds only to tallies
+    amounts: Amounts
     is_allowed: Bools  # by vertex: whether it is on the allow-list; empty if the list is empty
     outcome: Bytes  # filled in by `apply_events`, except for events that are marked FILTERED beforehand
 
@@ -63,7 +63,7 @@ class GraphKind(NamedTuple):
 def apply_events(
     graph: Adjacency,
     live: LiveValues,
-    totals: ByteTotals,
+    totals: TotalArrays,
     journal: InsertJournal,
     kind: GraphKind,
     events: EventColumns,
@@ -92,7 +92,7 @@ def apply_events(
             continue
         if events.weight[row] == 0:
             events.outcome[row] = UPDATED
-            if _add_bytes(totals, live, events, row):
+            if _add_to_tallies(totals, live, events, row):
                 return row + 1
             continue
         for end in (u, v):
@@ -103,7 +103,7 @@ def apply_events(
         present = graph.slots[at_u] & OUT != 0
         outcome = _outcome(graph, kind, present, events.delete[row], events.weight[row])
         events.outcome[row] = outcome
-        has_exceeded = outcome in (INSERTED, REPEATED) and _add_bytes(totals, live, events, row)
+        has_exceeded = outcome in (INSERTED, REPEATED) and _add_to_tallies(totals, live, events, row)
         if outcome == REPEATED and not kind.weighted and not kind.sliding:
             if has_exceeded:
                 return row + 1
@@ -154,12 +154,9 @@ def _is_either_allowed(events: EventColumns, u: int, v: int) -> bool:
 
 
 @helper
-def _add_bytes(totals: ByteTotals, live: LiveValues, events: EventColumns, row: int) -> bool:
-    """Returns whether a total has gone above its limit."""
-    if not len(events.bytes_out):
-        return False
-    src, dst = events.ends[row, 0], events.ends[row, 1]
-    exceeded = add_bytes(totals, src, dst, events.bytes_out[row], events.bytes_in[row])
+def _add_to_tallies(totals: TotalArrays, live: LiveValues, events: EventColumns, row: int) -> bool:
+    """Returns whether a tally has gone above its limit."""
+    exceeded = add_amounts(totals, events.amounts, events.ends, row)
     live.exceeded[0] |= exceeded << len(live.localities)
     return exceeded != 0
 

@@ -1,7 +1,7 @@
 """What scorers and the decider know about the open window."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,11 +10,14 @@ import numpy as np
 from monitor.graph.edge_list import EdgeList, edge_keys
 from monitor.graph.edge_memory import EdgeMemory
 from monitor.graph.edge_table import EdgeTable
-from monitor.graph.event_log import WindowEventLog
+from monitor.graph.event_log import EventRows, WindowEventLog
+from monitor.graph.sides import VertexSides
 from monitor.graph.snapshot import Snapshot
 from monitor.locality.live import LiveMeasure, LiveStatistics
+from monitor.peak_stats import PeakStat
 from monitor.records import Span
-from monitor.util.arrays import Bools, Floats
+from monitor.tallies.counter import TallyCounter, main_contacts
+from monitor.util.arrays import Bools, Floats, Ids
 from monitor.util.string_array import StringArray
 
 
@@ -23,6 +26,18 @@ class Outage(NamedTuple):
 
     start: int
     end: int
+
+
+class Wave(NamedTuple):
+    """Many vertices that appeared at once, as with a new sensor. They have a warm-up of their own."""
+
+    window: int  # in which it was noticed
+    first_vertex: int  # ids are given in order of appearance, so its members are those from this one on
+    is_outside: bool | None  # the side of its members, or None for both
+
+    def has(self, vertices: Ids, is_outside: Bools) -> Bools:
+        is_member: Bools = vertices >= self.first_vertex
+        return is_member if self.is_outside is None else is_member & (is_outside == self.is_outside)
 
 
 @dataclass(eq=False)
@@ -39,6 +54,10 @@ class WindowContext:
     events: WindowEventLog  # those of this window that have context
     past_edges: EdgeMemory | None  # up to the window before this one
     outages: Sequence[Outage]  # the recent times at which events were missing
+    waves: tuple[Wave, ...]  # the recent ones, oldest first
+    sides: VertexSides
+    tallies: TallyCounter
+    _counted: dict[str, EventRows] = field(default_factory=dict)
 
     @cached_property
     def _values(self) -> Floats:
@@ -70,6 +89,15 @@ class WindowContext:
         """`past_edges` with this window added."""
         assert self.past_edges is not None
         return self.past_edges.with_window(self.edges, self.edges_before)
+
+    def counted_events(self, row: PeakStat, vertex: int) -> EventRows:
+        """The events that make up a vertex's tally."""
+        if row.name not in self._counted:
+            self._counted[row.name] = self.tallies.counted_events(row, self.events, self.live.totals.hour)
+        rows = self._counted[row.name]
+        owners = rows.src if row.whose == "sender" else rows.dst
+        rows = rows.take(slice(*owners.searchsorted(np.array([vertex, vertex + 1], np.int32))))
+        return main_contacts(row, rows) if row.counts == "events_on_one_target" else rows
 
     def was_outage(self, start: int, end: int) -> bool:
         """Whether an outage overlaps this period, so that its lack of edges says nothing."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.graph.csr import lower_bound
-from monitor.scoring.maxima import Maxima, MaximaArrays
-from monitor.scoring.sparse_history import Wanted, entries_of, find_entries
+from monitor.graph.maxima import Maxima, MaximaArrays
+from monitor.graph.sparse_history import Wanted, entries_of, find_entries
 from monitor.util.arrays import Ids, Ints, Singles
 from monitor.util.jit import helper, kernel, prefetch
 from monitor.util.simd import raise_to

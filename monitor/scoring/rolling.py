@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.scoring.sparse_history import SparseHistory, Wanted, find_entries
+from monitor.graph.sparse_history import SparseHistory, Wanted, find_entries
 from monitor.util.arrays import Floats, Ids, Ints
 from monitor.util.jit import kernel
 from monitor.util.moments import mean_and_sd

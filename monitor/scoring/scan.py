@@ -9,12 +9,12 @@ from monitor.graph.adjacency import OUT
 from monitor.graph.csr import Csr
 from monitor.graph.history import EdgeHistory
 from monitor.graph.live import REACH
+from monitor.graph.sparse_history import Wanted
 from monitor.locality.phi import NO_BUDGET, scan_history
 from monitor.locality.psi import Locality
 from monitor.scoring.context import WindowContext
 from monitor.scoring.rolling import VertexHistory
 from monitor.scoring.scorer import PastValues, Scorer, WindowScores
-from monitor.scoring.sparse_history import Wanted
 from monitor.scoring.vertex_scores import (
     NO_BASELINES,
     Baselines,

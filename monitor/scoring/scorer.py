@@ -15,16 +15,6 @@ from monitor.util.arrays import Bools, Floats, Ids, Ints
 from monitor.util.state import State
 
 
-class SiteChange(NamedTuple):
-    """Something unusual about the graph as a whole. It gives one warning for as long as it is reported."""
-
-    stat: str
-    observed: float
-    expected: float
-    summary: str
-    members: Sequence[str] = ()
-
-
 @dataclass
 class WindowScores:
     """What the scorers made of a closed window."""
@@ -32,7 +22,6 @@ class WindowScores:
     tables: list[tuple[Sequence[str], Floats]] = field(default_factory=list)  # statistics and their values
     vertex_scores: dict[str, VertexScores] = field(default_factory=dict)  # of the statistics with baselines
     incomplete: list[str] = field(default_factory=list)  # the statistics that ran out of steps
-    site_changes: list[SiteChange] = field(default_factory=list)
     warm_up: int = 0  # see `Scorer.warm_up`
 
     def add(self, stats: Sequence[str], values: Floats, all_scores: Sequence[VertexScores]) -> None:
@@ -53,14 +42,6 @@ class PastValues(NamedTuple):
     when: str  # completes a label, as in "at this time of each day"
     times: list[int]
     values: list[float]
-
-
-class Reported(NamedTuple):
-    """The vertices that one alert was about."""
-
-    centers: Ids  # those that were above the threshold
-    dense_members: Ids  # the members of its group, if it was about their density
-    escalates_at: float  # the score that would make it critical; infinity if it is critical already
 
 
 class Scorer(ABC):
@@ -84,6 +65,9 @@ class Scorer(ABC):
     def is_enabled(settings: Settings) -> bool:
         """Whether the settings turn this scorer on."""
 
+    def open(self, context: WindowContext) -> None:  # noqa: B027
+        """Moves on to a window, before it has any event."""
+
     @abstractmethod
     def baselines(self, context: WindowContext) -> Baselines:
         """The baselines of the active vertices, for at least those of `live_stats` that have any yet."""
@@ -103,14 +87,9 @@ class Scorer(ABC):
         """The earlier values that a vertex's score was measured against."""
         return None
 
-    def are_ordinary(
-        self, vertices: Ints, all_scores: Sequence[VertexScores], context: WindowContext, *, is_early: bool
-    ) -> Bools:
-        """Which of these vertices must not open an incident, whatever the other scorers say."""
-        return np.zeros(len(vertices), np.bool_)
-
-    def note_alerts(self, reported: Sequence[Reported], context: WindowContext) -> None:  # noqa: B027
-        """Learns which vertices the closed window's alerts were about."""
+    def are_regular(self, vertices: Ids | Ints, context: WindowContext) -> Bools:
+        """Which of these vertices were active on half of the days, as far as this scorer can tell."""
+        return np.ones(len(vertices), np.bool_)
 
     def rewind(self, context: WindowContext) -> None:  # noqa: B027
         """Forgets what it has filed under the open window's time or later, as time has been set back."""

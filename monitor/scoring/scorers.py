@@ -1,6 +1,5 @@
 """The list of scorers, and one object that stands for all that the settings turn on."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from monitor.scoring.context import WindowContext
 from monitor.scoring.peak.scorer import PeakScorer
 from monitor.scoring.scan import ScanScorer
-from monitor.scoring.scorer import PastValues, Reported, Scorer, WindowScores
+from monitor.scoring.scorer import PastValues, Scorer, WindowScores
 from monitor.scoring.seasonal import SeasonalScorer
 from monitor.scoring.vertex_scores import Baselines, VertexScores, score_vertices
 from monitor.settings import Settings
@@ -38,6 +37,10 @@ class Scorers:
         self.needs_edge_memory = any(scorer.needs_edge_memory for scorer in self._scorers)
         self.memory = max((scorer.memory for scorer in self._scorers), default=0)
 
+    def open(self, context: WindowContext) -> None:
+        for scorer in self._scorers:
+            scorer.open(context)
+
     def baselines(self, context: WindowContext) -> list[Baselines]:
         jobs = [partial(scorer.baselines, context) for scorer in self._scorers]
         return concurrently(jobs, size=len(context.live.active))
@@ -64,7 +67,6 @@ class Scorers:
             scores.tables += part.tables
             scores.vertex_scores |= part.vertex_scores
             scores.incomplete += part.incomplete
-            scores.site_changes += part.site_changes
         return scores
 
     def warm_up(self, context: WindowContext) -> int:
@@ -73,17 +75,11 @@ class Scorers:
     def history(self, scores: VertexScores, vertex: int, context: WindowContext) -> PastValues | None:
         return self._scorer_of[scores.statistic.name].history(scores, vertex, context)
 
-    def are_ordinary(
-        self, vertices: Ints, all_scores: Sequence[VertexScores], context: WindowContext, *, is_early: bool
-    ) -> Bools:
-        result = np.zeros(len(vertices), np.bool_)
+    def are_regular(self, vertices: Ids | Ints, context: WindowContext) -> Bools:
+        result = np.ones(len(vertices), np.bool_)
         for scorer in self._scorers:
-            result |= scorer.are_ordinary(vertices, all_scores, context, is_early=is_early)
+            result &= scorer.are_regular(vertices, context)
         return result
-
-    def note_alerts(self, reported: Sequence[Reported], context: WindowContext) -> None:
-        for scorer in self._scorers:
-            scorer.note_alerts(reported, context)
 
     def rewind(self, context: WindowContext) -> None:
         for scorer in self._scorers:

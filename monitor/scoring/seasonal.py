@@ -18,12 +18,12 @@ import numpy as np
 from monitor.graph.active import ActiveVertices, PlaceTable
 from monitor.graph.adjacency import EITHER, IN, OUT
 from monitor.graph.fixed_point import LOW_UNIT
+from monitor.graph.maxima import Maxima
+from monitor.graph.sparse_history import Wanted, find_entries
 from monitor.locality.psi import Locality
 from monitor.scoring.context import WindowContext
-from monitor.scoring.maxima import Maxima
 from monitor.scoring.ranking import ranked
 from monitor.scoring.scorer import PastValues, Scorer, WindowScores
-from monitor.scoring.sparse_history import Wanted, find_entries
 from monitor.scoring.vertex_scores import (
     NO_BASELINES,
     Baselines,

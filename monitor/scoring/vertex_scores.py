@@ -8,10 +8,9 @@ import numpy as np
 
 from monitor.graph.active import IDLE, ActiveVertices
 from monitor.graph.names import sorts_before
-from monitor.locality.byte_totals import ByteMeasure
 from monitor.locality.live import LiveMeasure
 from monitor.locality.psi import Locality
-from monitor.locality.trailing import TrailingSpan
+from monitor.peak_stats import PeakStat
 from monitor.records import Evidence
 from monitor.scoring.context import WindowContext
 from monitor.util.arrays import Bools, Bytes, Floats, Ids, Ints
@@ -30,16 +29,35 @@ class Statistic(NamedTuple):
     describe_baseline: Callable[[str], str]  # from "6" to a phrase such as "a usual 6"
     center_always_alerts: bool = False  # even where another vertex's alert explains it
     can_page: bool = False  # whether a score above the critical threshold makes its alert critical
-    bytes: ByteMeasure | None = None  # if it sums bytes over the edges that `locality` counts
-    span: TrailingSpan | None = None  # if it counts the edges of more than the open window
+    row: PeakStat | None = None  # if it is in the table of peak statistics
+    windows: int = 1  # that it looks back on, the open one included
+
+    @property
+    def tally(self) -> PeakStat | None:
+        """Its row, if it is added up from events. `locality` then only says whose it is, and if it sums."""
+        return self.row if self.row and self.row.is_tally else None
 
     @property
     def measure(self) -> LiveMeasure:
-        return self.bytes or self.locality
+        return self.tally or self.locality
+
+    @property
+    def is_trailing(self) -> bool:
+        """Whether it is read from the graph of all the edges in its span."""
+        return self.windows > 1 and not self.tally
+
+    @property
+    def is_in_bytes(self) -> bool:
+        return self.row is not None and self.row.wording.unit == "byte"
 
     @property
     def counts_peers(self) -> bool:
-        return not (self.locality.k or self.locality.weighted or self.bytes)
+        return not (self.locality.k or self.locality.weighted)
+
+    @property
+    def least(self) -> float:
+        """The least value that may page."""
+        return self.row.least if self.row else 0
 
 
 class Scale(NamedTuple):
@@ -93,6 +111,10 @@ class VertexScores(msgspec.Struct, frozen=True, eq=False, gc=False):
     def observed(self, vertices: int | Ids | Ints) -> Floats:
         return self._at(self.table.observed, vertices)
 
+    def observed_at(self, vertex: int) -> float:
+        place = self.table.active.place_of.item(vertex)
+        return 0.0 if place == IDLE else self.table.observed.item(self.column, place)
+
     def z(self, vertices: int | Ids | Ints) -> Floats:
         return self._at(self.table.z, vertices)
 
@@ -129,13 +151,8 @@ class VertexScores(msgspec.Struct, frozen=True, eq=False, gc=False):
         return np.where(places == IDLE, 0, values[self.column, places])
 
 
-def score_vertices(
-    baselines: Baselines,
-    observed: Floats,
-    context: WindowContext,
-    muted: Floats | None = None,
-) -> list[VertexScores]:
-    """Scores values, given by statistic and place. A z-score up to the same item of `muted` becomes 0."""
+def score_vertices(baselines: Baselines, observed: Floats, context: WindowContext) -> list[VertexScores]:
+    """Scores values, given by statistic and place."""
     active, count = context.live.active, len(baselines.statistics)
     if not count:
         return []
@@ -144,7 +161,7 @@ def score_vertices(
     if len(active):
         leaders = np.empty((2, count))
         vertices = _Vertices(active.vertices, context.is_allowed, context.names.data, context.names.offsets)
-        _score(observed, baselines.table, table.z[:0] if muted is None else muted, vertices, table.z, leaders)
+        _score(observed, baselines.table, vertices, table.z, leaders)
         largest, centers = leaders.tolist()
     return [
         VertexScores(each, table, column, scale, m, int(center) if m else None, scale and scale.score(m))
@@ -170,17 +187,14 @@ class _Vertices(NamedTuple):
 
 
 @kernel
-def _score(
-    observed: Floats, baselines: Floats, muted: Floats, vertices: _Vertices, z: Floats, leaders: Floats
-) -> None:
+def _score(observed: Floats, baselines: Floats, vertices: _Vertices, z: Floats, leaders: Floats) -> None:
     """Fills in `z`, and the two rows of `leaders`: each statistic's largest z, and the vertex that has it."""
     for stat in range(len(z)):
         for place in range(z.shape[1]):
             z[stat, place] = (observed[stat, place] - baselines[stat, 0, place]) / baselines[stat, 1, place]
         largest = 0.0
         for place in range(z.shape[1]):
-            is_muted = len(muted) and z[stat, place] <= muted[stat, place]
-            if is_muted or (len(vertices.is_allowed) and vertices.is_allowed[vertices.ids[place]]):
+            if len(vertices.is_allowed) and vertices.is_allowed[vertices.ids[place]]:
                 z[stat, place] = 0
             elif z[stat, place] > largest:
                 largest = z[stat, place]

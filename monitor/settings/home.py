@@ -45,6 +45,20 @@ def traffic_between(src: Side, dst: Side) -> Traffic | None:
     return _TRAFFIC[src.is_home, dst.is_home]
 
 
+def network_of(name: str) -> str:
+    """What a name shares with its likely siblings: a /24, an IPv6 /48, a mail domain or a parent domain."""
+    name = name.casefold()
+    if match := _LOOKS_LIKE_ADDRESS.fullmatch(name):
+        try:
+            address = ip_address(match[1])
+        except ValueError:
+            return name
+        return str(ip_network((address, 24 if address.version == 4 else 48), strict=False))
+    if "@" in name:
+        return name.rpartition("@")[2]
+    return name.partition(".")[2] if name.removesuffix(".").count(".") > 1 else name
+
+
 class Home:
     """The site's address ranges, spelled as in the allow-list, and its domains with their subdomains."""
 
@@ -60,7 +74,7 @@ class Home:
                         f"{pattern!r} is neither a CIDR range such as 10.1.0.0/16 nor a domain"
                     ) from None
                 self._domains.append(f".{domain[1]}")
-        self._ranges = [*(ranges or map(ip_network, _PRIVATE_RANGES)), *map(ip_network, _LOCAL_RANGES)]
+        self.ranges = [*(ranges or map(ip_network, _PRIVATE_RANGES)), *map(ip_network, _LOCAL_RANGES)]
 
     def side(self, name: str) -> Side:
         return Side(self._has(name), "@" in name)
@@ -76,7 +90,7 @@ class Home:
                 address = ip_address(match[1])
             except ValueError:
                 return None
-            return any(address in network for network in self._ranges)
+            return any(address in network for network in self.ranges)
         domain = name.rpartition("@")[2].removesuffix(".")
         if f".{domain}".endswith(tuple(self._domains)):
             return True

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from monitor.errors import InputError
 from monitor.options import Options, about, errors_about_setting, refuse_unknown
+from monitor.peak_stats import PEAK_STATS, PeakStat
 from monitor.records import Traffic
 from monitor.settings.allowlist import normalised
 from monitor.settings.detectors import merge_detector_options, options_of
@@ -17,11 +18,18 @@ Direction = Literal["out", "in", "both", "none"]
 Stat = Literal["psi0", "phi0", "psi1", "phi1", "psi2", "phi2"]
 
 SeasonalStat = Literal["weight_out", "weight_in", "psi0_out", "psi0_in", "psi1_out", "psi1_in"]
-PeakStat = Literal[
+
+_GENERAL_PEAK_STATS = (
     "peak_weight_out", "peak_weight_in", "peak_peers_out", "peak_peers_in",
     "uploaded_by", "uploaded_to", "downloaded_by", "downloaded_from",
     "day_peers", "week_peers", "day_density", "week_density",
-]  # fmt: skip
+)  # fmt: skip
+_NETWORK_PEAK_STATS = (
+    "rare_upload", "outside_upload", "inside_upload", "first_contacts", "failed_contacts", "rare_networks",
+    "lasting_events", "failed_outside", "inside_peers", "new_pair_events", "probe_events", "senders",
+    "events_sent", "outside_events",
+)  # fmt: skip
+_MAIL_PEAK_STATS = ("new_peers", "senders", "peak_weight_out", "peak_peers_out", "week_peers", "day_density")
 
 # All but "none" have the same keys, so that a graph's own preset replaces the whole of the shared one.
 PRESETS: dict[str, dict[str, Any]] = {
@@ -32,6 +40,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "weighted": False,
         "stats": ("psi0", "psi1"),
         "seasonal": False,
+        "peak_stats": _GENERAL_PEAK_STATS,
         "communities": True,
         "community_span": "window",
     },
@@ -41,6 +50,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "weighted": True,
         "stats": (),
         "seasonal": True,
+        "peak_stats": _NETWORK_PEAK_STATS,
         "communities": False,
         "community_span": "window",
     },
@@ -50,6 +60,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "weighted": True,
         "stats": (),
         "seasonal": True,
+        "peak_stats": _MAIL_PEAK_STATS,
         "communities": True,
         "community_span": "7d",
     },
@@ -118,8 +129,8 @@ class Settings(Options, metaclass=_PresetDefaults):
     )
     seasons: Annotated[int, about("Days, or longer windows, that it remembers.", ge=7, le=366)] = 28
     peak_stats: Annotated[
-        tuple[PeakStat, ...], about("With --seasonal, what is also scored against each vertex's daily peaks.")
-    ] = get_args(PeakStat)
+        tuple[str, ...], about("With --seasonal, what is also scored against each vertex's daily peaks.")
+    ] = _GENERAL_PEAK_STATS
 
     threshold: Annotated[float, about("Alert when a score is above this.", ge=0)] = 5.0
     critical_threshold: Annotated[
@@ -181,6 +192,8 @@ class Settings(Options, metaclass=_PresetDefaults):
             normalised(self.allow)
         with errors_about_setting("home"):
             Home(self.home)
+        with errors_about_setting("peak_stats"):
+            refuse_unknown(self.peak_stats, PEAK_STATS, "statistic")
         if not self.traffic:
             raise InputError("--traffic: name at least one kind, or nothing would be watched")
         if self.seasonal:
@@ -242,19 +255,20 @@ class Settings(Options, metaclass=_PresetDefaults):
             and (self.direction != "none" or not stat.endswith("_in"))
         )
 
-    def active_peak_stats(self) -> tuple[str, ...]:
-        """The peak statistics that apply. One over a day or a week needs windows shorter than that."""
+    def active_peak_stats(self) -> tuple[PeakStat, ...]:
+        """The rows of the peak statistics that apply, in the table's order."""
+        chosen = (row for name, row in PEAK_STATS.items() if self.seasonal and name in self.peak_stats)
+        return tuple(row for row in chosen if row.is_tally or self._has_graph_for(row))
+
+    def _has_graph_for(self, row: PeakStat) -> bool:
+        """Whether the graph has the weights, the direction and the short windows that a statistic needs."""
         calendar = self.calendar()
         length = calendar.start(1) - calendar.start(0)
-        return tuple(
-            stat
-            for stat in get_args(PeakStat)
-            if self.seasonal
-            and stat in self.peak_stats
-            and (self.weighted or "weight" not in stat)
-            and (self.direction != "none" or not stat.endswith("_in"))
-            and (length < DAY or not stat.startswith("day"))
-            and (length <= DAY or not stat.startswith("week"))
+        needs_direction = row.whose == "receiver" and row.counts != "density"
+        return (
+            (self.weighted or row.counts != "weight")
+            and (self.direction != "none" or not needs_direction)
+            and {"day": length < DAY, "week": length <= DAY}.get(row.span, True)
         )
 
     def false_alarm_interval(self) -> float | None:

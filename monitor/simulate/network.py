@@ -1,4 +1,4 @@
-"""Simulated office traffic: busy days, quiet nights and weekends, a nightly backup and a weekly job."""
+"""An office's inner traffic: busy days, quiet nights and weekends, a nightly backup and a weekly job."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -67,6 +67,12 @@ def host_name(host: int) -> str:
     return f"10.{host >> 16}.{host >> 8 & 255}.{host & 255}"
 
 
+def daylight(hour: int) -> float:
+    """How busy the office is, from 0 to 1, so many hours after a Monday began."""
+    weekday, time_of_day = divmod(hour % (7 * 24), 24)
+    return float(np.exp(-(((time_of_day - 13) / 5) ** 4)) * (1 if weekday < 5 else 0.1))
+
+
 def office_traffic(hosts: int, hours: int, seed: int, attacks: Sequence[Attack] = ()) -> Iterator[EdgeBatch]:
     """Yields one batch for each hour, starting on a Monday. The first `SERVERS` hosts are servers."""
     random = np.random.default_rng([seed, 0])
@@ -77,9 +83,8 @@ def office_traffic(hosts: int, hours: int, seed: int, attacks: Sequence[Attack] 
     for hour in range(hours):
         random = np.random.default_rng([seed, 1, hour])
         weekday, time_of_day = divmod(hour % (7 * 24), 24)
-        daylight = np.exp(-(((time_of_day - 13) / 5) ** 4)) * (1 if weekday < 5 else 0.1)
         counts = random.poisson(
-            rates * (_NIGHT_SHARE + daylight) * random.lognormal(0, _BURSTINESS, len(rates))
+            rates * (_NIGHT_SHARE + daylight(hour)) * random.lognormal(0, _BURSTINESS, len(rates))
         )
         rows = np.repeat(np.arange(len(clients)), counts)
         servers = (favourites[rows, :-1] <= random.random((len(rows), 1))).sum(axis=1)

@@ -1,5 +1,6 @@
 """Type aliases for numpy arrays, and small array helpers."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -43,3 +44,9 @@ def with_capacity(array: NDArray[Scalar], rows: int) -> NDArray[Scalar]:
     larger = np.zeros((max(rows, len(array) * 3 // 2), *array.shape[1:]), array.dtype)
     larger[: len(array)] = array
     return larger
+
+
+def columns_by_name(table: NDArray[Scalar], saved: Sequence[str], wanted: Sequence[str]) -> NDArray[Scalar]:
+    """Takes a table whose last axis is by `saved` to one by `wanted`. A new name gets zeros."""
+    padded = np.concatenate([table, np.zeros((*table.shape[:-1], 1), table.dtype)], axis=-1)
+    return padded.take([saved.index(name) if name in saved else len(saved) for name in wanted], axis=-1)

@@ -8,7 +8,8 @@ from monitor.events import EdgeBatch
 from monitor.settings import Settings
 from monitor.simulate.common import MONDAY
 from monitor.simulate.company import Company
-from monitor.simulate.network import REPORT_SERVER, Attack, host_name, office_traffic
+from monitor.simulate.internet import present_day_traffic
+from monitor.simulate.network import Attack, host_name
 from monitor.time.durations import DAY
 from monitor.time.instants import format_time
 from monitor.util.categorical import Categorical
@@ -17,7 +18,6 @@ NETWORK = "network"  # its graph's name; the mail is in the default graph
 _DAYS = 100
 _NETWORK_DAYS = range(35, 49)  # from a Monday
 _HOSTS = 42
-_JOB_DAY = 6  # the simulated office runs it on Sundays
 _SWEEP = Attack(host=_HOSTS - 1, first_hour=24 * 10 + 14, hours=2, connections=900, targets=29)
 
 
@@ -36,8 +36,6 @@ class DemoTraffic:
     def description(self) -> list[str]:
         sweep = f"a host on the network sweeps port 445: {host_name(_SWEEP.host)}"
         planted = [(_NETWORK_DAYS.start + _SWEEP.first_hour // 24, sweep)]
-        job = f"a weekly job first runs on {host_name(REPORT_SERVER)}; it is harmless, and a week later known"
-        planted.append((_NETWORK_DAYS.start + _JOB_DAY, job))
         for each in self._company.planted:
             who = ", ".join(sorted(each.members)) if len(each.members) <= 10 else each.members[0]
             planted.append((each.day, f"{each.description}: {who}"))
@@ -49,7 +47,7 @@ class DemoTraffic:
 
     def days(self) -> Iterator[tuple[EdgeBatch, str | None]]:
         """Yields each day's events, with the name of the graph that ends on that day, if one does."""
-        hours = office_traffic(_HOSTS, 24 * len(_NETWORK_DAYS), self._seed, [_SWEEP])
+        hours = present_day_traffic(_HOSTS, 24 * len(_NETWORK_DAYS), self._seed, [_SWEEP])
         for day, mail in enumerate(self._company.days(_DAYS)):
             if day not in _NETWORK_DAYS:
                 yield mail, None

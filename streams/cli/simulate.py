@@ -70,14 +70,15 @@ def company(*, days: int, seed: int, until_now: bool) -> None:
 def network(
     *, days: int, hosts: int, attack_day: int, attack_days: int, attack_rate: int, seed: int, until_now: bool
 ) -> None:
-    """Office traffic with a daily and weekly rhythm. Replay it with --preset network."""
-    from monitor.simulate.network import Attack, host_name, office_traffic
+    """An office with servers, laptops, web and cloud traffic. Replay it with --preset network."""
+    from monitor.simulate.internet import present_day_traffic
+    from monitor.simulate.network import Attack, host_name
 
     attack = Attack(hosts - 1, 24 * attack_day, 24 * attack_days, attack_rate, min(attack_rate, hosts // 2))
     if attack_days and attack_day < days:
         say(f"the attacker is {host_name(attack.host)}")
     shift = _shift_to_now(days) if until_now else 0
-    _write_csv(office_traffic(hosts, 24 * days, seed, [attack]), OPTIONAL_FIELDS, shift=shift)
+    _write_csv(present_day_traffic(hosts, 24 * days, seed, [attack]), OPTIONAL_FIELDS, shift=shift)
 
 
 @simulate.command()

@@ -133,8 +133,9 @@ class CriticalIncidents:
         )
         for graph, status in graphs.items():
             delays.add_metric((graph,), self._max_delay)
+            quiet = {each.incident for each in status.open_incidents if each.quiet_since} if status else set()
             for incident, (is_open, description, notified_at) in self._rows(graph, status, now).items():
-                state = "open" if is_open else "resolved"
+                state = "quiet" if incident in quiet else "open" if is_open else "resolved"
                 info.add_metric((graph, incident, state, *description[: len(described)]), 1)
                 if notified_at is not None:
                     notified.add_metric((graph, incident), notified_at)

@@ -75,6 +75,8 @@ def incident_row(incident: Incident) -> Row:
     if not incident.windows:
         return Row(graph, time, "withdrawn", None, f"{subject} was not confirmed when its window closed.")
     text = f"{subject} ended after {counted(incident.windows, 'window')}."
+    if incident.quiet_since and incident.quiet_since != incident.start:
+        text += f" It has been quiet since {to_the_minute(incident.quiet_since)}."
     return Row(graph, time, "resolved", incident.score, text, f"At its worst: {incident.summary}")
 
 

@@ -1,5 +1,5 @@
 """The peak scorer, which decides what is worth a page.
 
-It asks how far a vertex has gone above its own usual daily peak, and compares that with how far the most
-unusual of the vertices like it goes on an ordinary day. docs/statistics.md gives the definition.
+A vertex pages at three times the larger of its own usual peak and what like vertices reach on an ordinary
+day. docs/statistics.md gives the definition, and `monitor.peak_stats` the statistics.
 """

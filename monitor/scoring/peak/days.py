@@ -1,40 +1,78 @@
-"""What the peak scorer remembers of each day: every vertex's peaks, and a small summary of the graph."""
+"""What the peak scorer remembers of each day: every vertex's peaks, and the records of the whole graph."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from monitor.scoring.maxima import Maxima
-from monitor.util.arrays import Floats, Ids, Ints
+from monitor.graph.maxima import Maxima
+from monitor.peak_stats import PeakStat
+from monitor.scoring.context import WindowContext
+from monitor.settings import Settings
+from monitor.util.arrays import Bools, Bytes, Floats, Ids, Ints, Singles, columns_by_name
 from monitor.util.concurrency import finished, started
 from monitor.util.state import State
 
-NEW, OCCASIONAL, REGULAR = KINDS = range(3)  # of vertex: seen on no day, on under half of the days, on more
-# After the statistics, a vertex's row has the numbers of new edges that started and ended at it that day.
-NEW_OUT, NEW_IN = -2, -1
+# What a day's values of a statistic are. Borrowed ones are those of the wider statistic that its row names.
+UNKNOWN, BORROWED, OWN = range(3)
+_OWN_DAYS_NEEDED = 7  # after which the borrowed days are no longer used
+
+
+class DayNumbers:
+    """Numbers the days from a graph's first event, so that its first day is a whole one.
+
+    With windows longer than a day, a "day" is a window.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._calendar = settings.calendar()
+        self._seasonality = self._calendar.seasonality()
+        self._weeks_back = max(settings.seasons, 14) * self._seasonality.is_daily
+        self.first_slot: int | None = None
+
+    def day_of(self, index: int) -> int:
+        """The day of a window."""
+        return (
+            0 if self.first_slot is None else (self._slot(index) - self.first_slot) // self._seasonality.slots
+        )
+
+    def begin(self, index: int) -> None:
+        if self.first_slot is None:
+            self.first_slot = self._slot(index)
+
+    def start(self, day: int) -> int:
+        return self._calendar.slot_start((self.first_slot or 0) + day * self._seasonality.slots)
+
+    def earlier_weeks(self, day: int, context: WindowContext) -> list[int]:
+        """The same weekday in earlier weeks, except for days with an outage."""
+        days = [day - age for age in range(7, self._weeks_back + 1, 7)]
+        return [each for each in days if not context.was_outage(self.start(each), self.start(each + 1))]
+
+    def _slot(self, index: int) -> int:
+        return self._seasonality.slot(index, self._calendar.start(index))
 
 
 @dataclass
 class DaySummary:
-    """What one day says about the graph as a whole. The arrays are by statistic."""
+    """What one day says about the graph as a whole. The arrays are by statistic first."""
 
-    scales: Floats  # a small value of the statistic; NaN if the day says nothing about it
-    extremes: Floats | None  # by kind: the largest ordinary excess, or NaN; None until the day is judged
-    arrivals: int = 0  # senders that had never been seen
-    most_senders: int = 0  # in one window
+    sources: Bytes  # UNKNOWN, BORROWED or OWN
+    records: Singles | None = None  # see `monitor.scoring.peak.levels`; None until the day has been judged
+    inside_senders: int = 0  # once it has been judged
 
 
 class DailyPeaks:
-    """Each vertex's highest value of each statistic, on each of the last days that had events.
+    """Each vertex's peak of each statistic, on each of the last days that had events.
 
-    Days are numbered from the graph's first event. With windows longer than a day, a "day" is a window.
+    A peak is the highest value, or for a tally over a day the day's total.
     """
 
-    def __init__(self, stats: tuple[str, ...], kept_days: int) -> None:
-        self._stats = stats
+    def __init__(self, rows: Sequence[PeakStat], kept_days: int) -> None:
+        self.rows = rows
         self._kept_days = kept_days
-        self._history = Maxima(len(stats) + 2, summed=2)
+        self.is_summed = np.array([row.is_tally and row.span == "day" for row in rows])
+        self._history = Maxima(len(rows), self.is_summed)
         self._wait_for_history = finished(None)
         self.summaries: dict[int, DaySummary] = {}  # of the past days, and last of today
         self.day: int | None = None  # today, once it has had events
@@ -55,25 +93,29 @@ class DailyPeaks:
         bounds = self.history.bounds
         return int(self.history.vertices[bounds[1:][bounds[1:] > bounds[:-1]] - 1].max(initial=-1)) + 1
 
-    def start_day(self, day: int) -> DaySummary:
-        if self.day is None:
-            self.day = day
-            self.summaries[day] = DaySummary(np.full(len(self._stats), np.nan), None)
-            self.history.append(day, self.history.vertices[:0], self.history.values[:0])
-        return self.summaries[day]
+    def usable_days(self, before: int) -> Bools:
+        """By statistic and day, whether a baseline for the day `before` may rest on it."""
+        sources = np.array([each.sources for each in self.summaries.values()]).reshape(-1, len(self.rows)).T
+        sources = sources * (self.history.periods < before)
+        has_enough = (sources == OWN).sum(axis=1, keepdims=True) >= _OWN_DAYS_NEEDED
+        usable: Bools = (sources == OWN) | ((sources == BORROWED) & ~has_enough)
+        return usable
 
-    def add_window(self, places: Ints, vertices: Ids, values: Floats) -> None:
-        """As `Maxima.record`. `values` has the statistics, then NEW_OUT and NEW_IN, and may not change."""
-        assert self.day is not None
-        record = partial(self.history.record, self.day, places, vertices.copy(), values, above=0)
+    def add_window(self, day: int, places: Ints, vertices: Ids, values: Floats, is_known: Bools) -> None:
+        """As `Maxima.record`, for the statistics that `is_known` marks. `values` may not change later."""
+        if self.day is None:
+            self.day, self.summaries[day] = day, DaySummary(np.full(len(self.rows), UNKNOWN, np.uint8))
+        sources = self.summaries[day].sources
+        sources[is_known & (sources == UNKNOWN)] = OWN
+        record = partial(self.history.record, day, places, vertices.copy(), values, above=0)
         self._wait_for_history = started(record, size=len(places))
 
-    def vertices_on(self, day: int) -> Ids:
-        """The vertices that were active on a day, sorted."""
-        return self.history.vertices[self.history.entries(day)]
-
     def end_day(self) -> None:
+        """Only days with events count towards the memory, so that an outage does not wear it away."""
         self.day = None
+        for oldest in self.past_days[: -self._kept_days]:
+            self.history.drop_before(oldest + 1)
+            del self.summaries[oldest]
 
     def rewind(self, day: int) -> None:
         """Makes `day` today again, and forgets the days after it."""
@@ -81,42 +123,31 @@ class DailyPeaks:
         self.summaries = {each: summary for each, summary in self.summaries.items() if each <= day}
         self.day = day if day in self.summaries else None
         if day in self.summaries:
-            self.summaries[day].extremes = None
-
-    def drop_old_days(self) -> None:
-        """Only days with events count, so that an outage does not wear the memory away."""
-        for oldest in self.past_days[: -self._kept_days]:
-            self.history.drop_before(oldest + 1)
-            del self.summaries[oldest]
+            self.summaries[day].records = None
 
     def state(self) -> State:
         return {
-            "stats": list(self._stats),
+            "stats": [row.name for row in self.rows],
             "history": self.history.state(),
             "summaries": [
-                vars(summary) | {"day": day, "scales": summary.scales.copy()}
+                vars(summary) | {"day": day, "sources": summary.sources.copy()}
                 for day, summary in self.summaries.items()
             ],
             "day": self.day,
         }
 
     def restore(self, state: State) -> None:
-        """The saved statistics may be others than today's. One that is new has no past."""
+        """The saved statistics may be others than today's. One that is new borrows a past, or has none."""
         saved = state["stats"]
-
-        def rearranged(table: Floats, missing: float) -> Floats:
-            """Takes a table by saved statistic to one by today's."""
-            padded = np.concatenate(
-                [table[: len(saved)], np.full((1, *table.shape[1:]), missing, table.dtype)]
-            )
-            columns = [saved.index(stat) if stat in saved else len(saved) for stat in self._stats]
-            return np.concatenate([padded[columns], table[len(saved) :]])
-
-        self.history.restore(state["history"] | {"rows": rearranged(state["history"]["rows"].T, 0).T})
+        borrows = np.array([row.name not in saved and row.borrows in saved for row in self.rows])
+        names = [row.name if row.name in saved else row.borrows or "" for row in self.rows]
+        self.history.restore(
+            state["history"] | {"rows": columns_by_name(state["history"]["rows"], saved, names)}
+        )
         for summary in state["summaries"]:
-            extremes = None if summary["extremes"] is None else rearranged(summary["extremes"], np.nan)
-            scales = rearranged(summary["scales"], np.nan)
-            self.summaries[summary["day"]] = DaySummary(
-                scales, extremes, summary["arrivals"], summary["most_senders"]
-            )
+            sources, records = columns_by_name(summary["sources"], saved, names), summary["records"]
+            sources[borrows & (sources != UNKNOWN)] = BORROWED
+            # Records go by classes of the statistic's own floor, so they cannot be borrowed.
+            records = None if records is None or borrows.any() else columns_by_name(records.T, saved, names).T
+            self.summaries[summary["day"]] = DaySummary(sources, records, summary["inside_senders"])
         self.day = state["day"]

@@ -1,32 +1,24 @@
 """`PeakScorer`, which takes a graph's windows through the peak baselines."""
 
-from collections.abc import Sequence
-from functools import partial
-
 import numpy as np
 
-from monitor.graph.adjacency import IN
-from monitor.graph.edge_list import edge_ends
-from monitor.graph.fixed_point import LOW_UNIT
-from monitor.locality.trailing import TrailingGraph, TrailingSpan
+from monitor.graph.active import PlaceTable
 from monitor.scoring.context import WindowContext
-from monitor.scoring.peak.arrivals import ArrivalWatch
-from monitor.scoring.peak.baseline import SCORE_FACTOR, SMALL_COUNT, TOP_DAYS, Traits, geometric_mean
-from monitor.scoring.peak.days import NEW_OUT, DailyPeaks
-from monitor.scoring.peak.forecast import SCALE, DayForecast, DayNumbers
-from monitor.scoring.peak.muting import MutedVertices
-from monitor.scoring.peak.stats import NAME, SPAN_DAYS, on_the_first_day, peak_statistic
-from monitor.scoring.scorer import PastValues, Reported, Scorer, WindowScores
-from monitor.scoring.vertex_scores import Baselines, VertexScores, score_vertices
+from monitor.scoring.peak.days import OWN, DailyPeaks, DayNumbers
+from monitor.scoring.peak.forecast import DayForecast
+from monitor.scoring.peak.levels import FACTOR, SCORE_AT_LEVEL, records_of
+from monitor.scoring.peak.usual import TOP_DAYS, geometric_mean
+from monitor.scoring.peak.values import NAME, PeakValues, WindowValues, statistic_of
+from monitor.scoring.scorer import PastValues, Scorer, WindowScores
+from monitor.scoring.vertex_scores import Baselines, Scale, VertexScores, score_vertices
 from monitor.settings import Settings
 from monitor.util.arrays import Bools, Floats, Ids, Ints
-from monitor.util.concurrency import concurrently
 from monitor.util.state import State
 
-# Servers differ too much from each other for what they receive to be compared.
-_FIRST_DAY_STATS = ("peak_peers_out", "peak_weight_out")
-_FIRST_DAY_CAUTION = 2.5
-_ONE_TARGET_SHARE = 0.8
+_SCALE = Scale(0, 1)
+_FIRST_DAY_CAUTION = 3
+_LEAST_DAYS = 14  # that are kept; with one week to look back on, one attack would count as a weekly job
+_LONGEST_LAG = 7  # days, for a trailing week
 
 
 class PeakScorer(Scorer):
@@ -34,7 +26,6 @@ class PeakScorer(Scorer):
 
     name = NAME
     can_page = True
-    needs_edge_memory = True
     _forecast: DayForecast | None
 
     @staticmethod
@@ -43,249 +34,151 @@ class PeakScorer(Scorer):
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._is_directed = settings.direction != "none"
-        self.stats = settings.active_peak_stats()
-        self._statistics = [peak_statistic(stat, settings) for stat in self.stats]
-        self.statistics = dict(zip(self.stats, self._statistics, strict=True))
-        self.live_stats = {each.name: each.measure for each in self._statistics if not each.span}
-        self._traits = Traits.of(self._statistics)
-        # The trailing statistics come last.
-        self._trailing_stats = [(each, each.span) for each in self._statistics if each.span]
-        self._longest_span = max((each.span.windows for each in self._statistics if each.span), default=0)
-        self.memory = settings.seasons * settings.calendar().seasonality().windows
+        self._rows = settings.active_peak_stats()
+        self._statistics = [statistic_of(row, settings) for row in self._rows]
+        self.statistics = {each.name: each for each in self._statistics}
+        self.stats = tuple(self.statistics)
+        self.live_stats = {each.name: each.measure for each in self._statistics if not each.is_trailing}
+        self.needs_edge_memory = any(each.is_trailing for each in self._statistics)
+        self._senders_columns = [column for column, row in enumerate(self._rows) if row.whose == "sender"]
+        self._windows_a_day = settings.calendar().seasonality().windows
+        self.memory = settings.seasons * self._windows_a_day
         self.relearn()
 
     def relearn(self) -> None:
         self._days = DayNumbers(self._settings)
-        self._peaks = DailyPeaks(self.stats, self._settings.seasons + max(SPAN_DAYS.values()))
-        self._arrivals = ArrivalWatch(self._peaks)
-        self._muted = MutedVertices()
+        self._peaks = DailyPeaks(self._rows, max(self._settings.seasons, _LEAST_DAYS) + _LONGEST_LAG)
+        self._today = 0
         self._forget_derived()
 
+    def open(self, context: WindowContext) -> None:
+        self._today = self._days.day_of(context.index)
+        if self._peaks.day is not None and self._peaks.day < self._today:
+            self._judge(self._peaks.day, context)
+            self._peaks.end_day()
+
     def baselines(self, context: WindowContext) -> Baselines:
-        return self._forecast_for(context).baselines(context.live.active, self._arrivals)
+        forecast, active = self._forecast_of(self._today, context), context.live.active
+        last_settled = context.index - self._windows_a_day
+
+        def work_out(first: int) -> Floats:
+            usual, sd, _ = forecast.expectations(active.vertices[first:], last_settled)
+            return np.stack([usual, sd], axis=1).take(forecast.columns, axis=0)
+
+        scored = [self._statistics[column] for column in forecast.columns.tolist()]
+        if not len(active):
+            return Baselines(scored, [_SCALE] * len(scored), np.zeros((len(scored), 2, 0)))
+        unsettled = [wave.window > last_settled for wave in context.waves]
+        table = self._table.get(active, (self._today, context.waves, *unsettled), work_out)
+        return Baselines(scored, [_SCALE] * len(scored), table)
 
     def close(self, context: WindowContext, window: WindowScores) -> None:
-        live, forecast = context.live, self._forecast_for(context)
-        values, incomplete = self._values(context)
-        places = live.present
-        if live.has_bytes:  # an update adds bytes to a vertex that may have no edge
-            places = values[: len(self.stats)].max(axis=0).nonzero()[0]
-            places = places[live.active.vertices[places].argsort()]
-        newcomers = live.active.vertices[:0]
-        if len(places):
-            self._days.begin(context)
-            newcomers = self._count_arrivals(values, context)
-            self._learn(context, places, values, incomplete)
-        if self._arrivals.is_joining(forecast.day):
-            names = context.names.take(newcomers)
-            window.site_changes.append(self._arrivals.site_change(names, self._settings.max_members))
-        if forecast.day_count or not len(places):
-            all_scores = self._scores(values, context)
-        else:
-            all_scores = self._against_others(values, context)
-        window.add(self.stats, values[: len(self.stats)], all_scores)
-        window.incomplete += incomplete
-        for stat in incomplete:
+        found, forecast = self._values.at_close(context), self._forecast_of(self._today, context)
+        all_scores = score_vertices(
+            self.baselines(context), found.values.take(forecast.columns, axis=0), context
+        )
+        if len(context.live.present) or found.values.any():
+            self._learn(context, found)
+            if not forecast.levels.day_count:
+                all_scores = self._against_others(found.values, context)
+        window.add(self.stats, found.values, all_scores)
+        window.incomplete += found.incomplete
+        for stat in found.incomplete:
             window.vertex_scores.pop(stat, None)
 
     def warm_up(self, context: WindowContext) -> int:
-        return int(not self._forecast_for(context).day_count)
+        return int(not self._peaks.past_days)
 
     def history(self, scores: VertexScores, vertex: int, context: WindowContext) -> PastValues | None:
-        column = self.stats.index(scores.statistic.name)
-        forecast = self._forecast_for(context)
-        if column not in forecast.columns:
+        column, peaks = self.stats.index(scores.statistic.name), self._peaks
+        if not scores.statistic.can_page:
             return None
-        first = forecast.first_day(column)
-        days = [day for day in self._peaks.past_days if day >= first]
-        values = [self._peaks.history.value_of(day, vertex, column) for day in days]
-        is_daily = self._settings.calendar().seasonality().windows > 1
-        when = "at its peak on each day" if is_daily else "in each window"
-        return PastValues(when, list(map(self._days.start, days)), values)
+        days = [day for day in peaks.past_days if peaks.summaries[day].sources[column] == OWN]
+        days = days[-self._settings.seasons :]
+        when = "on each day" if peaks.is_summed[column] else "at its peak on each day"
+        return PastValues(
+            when if self._windows_a_day > 1 else "in each window",
+            list(map(self._days.start, days)),
+            [peaks.history.value_of(day, vertex, column) for day in days],
+        )
 
-    def are_ordinary(
-        self, vertices: Ints, all_scores: Sequence[VertexScores], context: WindowContext, *, is_early: bool
-    ) -> Bools:
-        """Those that were seen on under half of the days, and pass the threshold on no peak statistic.
-
-        Early in a window, so are the newcomers of what may turn out to be a wave.
-        """
-        forecast = self._forecast_for(context)
-        days_seen = forecast.days_seen(vertices)
-        result = 2 * days_seen < forecast.day_count
-        if not result.any():
-            return result
-        columns = {self.stats[column]: column for column in forecast.columns.tolist()}
-        for scores in all_scores:
-            if scores.statistic.name in columns:
-                # Caution is a reason not to page, but no reason to call something ordinary.
-                caution = forecast.caution(columns[scores.statistic.name], vertices)
-                result &= scores.z(vertices) * caution <= self._settings.threshold
-        if is_early and not days_seen.all() and not self._arrivals.is_joining(forecast.day):
-            result |= (days_seen == 0) & self._arrivals.is_wave(len(self._new_senders(context)[0]))
-        return result
-
-    def note_alerts(self, reported: Sequence[Reported], context: WindowContext) -> None:
-        if self._longest_span:
-            self._muted.add(context.index, reported, self._longest_span)
+    def are_regular(self, vertices: Ids | Ints, context: WindowContext) -> Bools:
+        levels = self._forecast_of(self._today, context).levels
+        return levels.are_regular(vertices) | (not levels.day_count)
 
     def rewind(self, context: WindowContext) -> None:
-        day = self._days.day_of(context)
-        self._peaks.rewind(day)
-        self._arrivals.rewind(day)
-        self._muted.drop_from(context.index)
-        self._forecast = None
+        self._peaks.rewind(self._today)
+        self._forecast, self._table = None, PlaceTable()
         if not self._peaks.summaries:
             self.relearn()
 
     def mark_in_use(self, in_use: Bools) -> None:
         self._peaks.history.mark_in_use(in_use)
-        self._muted.mark_in_use(in_use)
 
     def renumber(self, new_id: Ids) -> None:
         self._peaks.history.renumber(new_id)
-        self._muted.renumber(new_id)
         self._forget_derived()
 
     def state(self) -> State:
-        return {
-            "first_slot": self._days.first_slot,
-            "peaks": self._peaks.state(),
-            "arrivals": self._arrivals.state(),
-            "muted": self._muted.state(),
-        }
+        return {"first_slot": self._days.first_slot, "peaks": self._peaks.state()}
 
     def restore(self, state: State) -> None:
         self._days.first_slot = state["first_slot"]
         self._peaks.restore(state["peaks"])
-        self._arrivals.restore(state["arrivals"])
-        self._muted.restore(state["muted"])
 
     def _forget_derived(self) -> None:
-        self._forecast = None
-        self._trailing: dict[TrailingSpan, TrailingGraph] = {
-            span: TrailingGraph(span, directed=self._is_directed) for _, span in self._trailing_stats
-        }
+        self._forecast, self._table = None, PlaceTable()
+        self._values = PeakValues(self._statistics, self._settings)
 
-    def _forecast_for(self, context: WindowContext) -> DayForecast:
-        day = self._days.day_of(context)
-        if self._forecast is not None and self._forecast.day == day:
-            return self._forecast
-        if self._peaks.day not in (None, day):
-            self._peaks.end_day()
-        # Usually that is yesterday alone, but state from an earlier release comes with no day judged.
-        for past in self._peaks.past_days:
-            if self._peaks.summaries[past].extremes is None:
-                known = self._forecast if self._forecast and self._forecast.day == past else None
-                (
-                    known
-                    or DayForecast(self._peaks, self._statistics, self._traits, self._days, past, context)
-                ).judge(self._muted.alerted())
-        self._forecast = known = None  # its memory is needed for the next
-        self._peaks.drop_old_days()
-        self._forecast = DayForecast(self._peaks, self._statistics, self._traits, self._days, day, context)
+    def _forecast_of(self, day: int, context: WindowContext) -> DayForecast:
+        """It is worked out when first needed, since most days of a silence need none."""
+        if not (self._forecast and self._forecast.day == day and self._forecast.waves == context.waves):
+            self._forecast = None  # its memory is needed for the next
+            # Only days that came with saved state can be unjudged.
+            for past in self._peaks.past_days:
+                if past < day and self._peaks.summaries[past].records is None:
+                    self._judge(past, context)
+            self._forecast = DayForecast(self._peaks, self._days, day, self._settings.seasons, context)
         return self._forecast
 
-    def _values(self, context: WindowContext) -> tuple[Floats, list[str]]:
-        """By statistic and place, with two spare rows; and the statistics that are incomplete.
+    def _judge(self, day: int, context: WindowContext) -> None:
+        """Works out the records of a day that has ended."""
+        history, summary = self._peaks.history, self._peaks.summaries[day]
+        vertices, codes = history.vertices[history.entries(day)], history.values[history.entries(day)]
+        summary.records = records_of(self._peaks, day, self._forecast_of(day, context).expectations(vertices))
+        inside = history.arrays.rows[codes[~context.sides.are_outside(vertices)]]
+        summary.inside_senders = int(np.count_nonzero(inside[:, self._senders_columns].any(axis=1)))
 
-        A trailing statistic is given only for the vertices that have an edge in this window.
-        """
-        live, incomplete = context.live, []
-        values = np.zeros((len(self.stats) + 2, len(live.active)))
-        if len(live.active):
-            values[: len(self.live_stats)] = context.values_of(self.live_stats.values())
-        if len(live.present):
-            assert context.past_edges is not None
-            window = context.past_edges, context.edges_before, len(context.names)
-            jobs = [partial(graph.add_window, *window) for graph in self._trailing.values()]
-            concurrently(jobs, size=len(live.present))
-            for row, (statistic, span) in enumerate(self._trailing_stats, len(self.live_stats)):
-                graph, is_density = self._trailing[span], bool(statistic.locality.k)
-                if is_density and graph.takes_more_than(self._settings.scan_budget):
-                    incomplete.append(statistic.name)
-                else:
-                    graph.read(context.edges.vertices, live.present, values[row], is_density=is_density)
-        return values, incomplete
-
-    def _scores(self, values: Floats, context: WindowContext) -> list[VertexScores]:
-        baselines, active = self.baselines(context), context.live.active
-        muted = self._muted.levels(baselines.statistics, active, context.index) if len(active) else None
-        return score_vertices(
-            baselines, values.take(self._forecast_for(context).columns, axis=0), context, muted
+    def _learn(self, context: WindowContext, found: WindowValues) -> None:
+        """Adds the window to today's peaks."""
+        totals, vertices = context.live.totals, context.live.active.vertices
+        learnt = found.values * found.is_known[:, None]
+        for row, added in zip(totals.rows, totals.added(), strict=True):
+            if row.span == "day":
+                learnt[self.stats.index(row.name)] = added
+        places = np.flatnonzero(learnt.any(axis=0))
+        self._days.begin(context.index)
+        self._peaks.add_window(
+            self._today, places[vertices[places].argsort()], vertices, learnt, found.is_known
         )
 
     def _against_others(self, values: Floats, context: WindowContext) -> list[VertexScores]:
-        """On the first day, the peaks of the busiest vertices but one stand in for everyone's usual peak."""
-        day = self._days.day_of(context)
-        columns = [column for column, stat in enumerate(self.stats) if stat in _FIRST_DAY_STATS]
+        """On the first day, the peaks of the busiest senders but one stand in for everyone's usual peak.
+
+        Servers differ too much from each other for what they receive to be compared.
+        """
+        columns = self._senders_columns
         table = np.empty((len(columns), 2, values.shape[1]))
         for own, column in zip(table, columns, strict=True):
-            today = np.append(self._peaks.history.column(day, column), np.zeros(TOP_DAYS + 1))
-            others = np.sort(today)[-TOP_DAYS - 1 : -1]
-            others = others[others > 0] if others.any() else others
-            floor = SMALL_COUNT * self._peaks.summaries[day].scales[column]
-            usual = geometric_mean(others, len(others), floor)
-            own[0], own[1] = usual, (usual + floor) * _FIRST_DAY_CAUTION / SCORE_FACTOR
-        statistics = [on_the_first_day(self._statistics[column]) for column in columns]
-        return score_vertices(Baselines(statistics, [SCALE] * len(columns), table), values[columns], context)
-
-    def _new_senders(self, context: WindowContext) -> tuple[Ids, int]:
-        """The window's senders that no earlier day had, and the number of all its senders."""
-        edges = context.edges
-        senders = edges.vertices[edges.degrees > 0] if self._is_directed else edges.vertices
-        return senders[self._forecast_for(context).days_seen(senders) == 0], len(senders)
-
-    def _count_arrivals(self, values: Floats, context: WindowContext) -> Ids:
-        """Counts the window's new senders, and starts a wave if they make one. Returns them."""
-        forecast = self._forecast_for(context)
-        today = self._peaks.start_day(forecast.day)
-        newcomers, senders = self._new_senders(context)
-        today.most_senders = max(today.most_senders, senders)
-        if len(newcomers) and not (
-            forecast.day_count and self._is_attack_by_many(newcomers, values, context)
-        ):
-            today.arrivals += len(
-                np.setdiff1d(newcomers, self._peaks.vertices_on(forecast.day), assume_unique=True)
+            row, today = self._rows[column], np.sort(self._peaks.history.column(self._today, column))
+            others = today[today > 0][-TOP_DAYS - 1 : -1]
+            usual = geometric_mean(others, len(others), row.floor) if len(others) else 0
+            level = _FIRST_DAY_CAUTION * max(FACTOR * usual, row.least)
+            own[0], own[1] = usual, (level - usual) / SCORE_AT_LEVEL
+        statistics = [
+            self._statistics[column]._replace(
+                describe_baseline="about {} for the next busiest".format, can_page=False
             )
-            if not self._arrivals.is_joining(forecast.day) and self._arrivals.is_wave(len(newcomers)):
-                self._arrivals.start_wave(forecast.day)
-                forecast.forget_expectations()
-        return newcomers
-
-    def _is_attack_by_many(self, newcomers: Ids, values: Floats, context: WindowContext) -> bool:
-        """Whether the window's new senders nearly all go to one known vertex, or overload a known one."""
-        edges, is_new = context.edges, np.zeros(len(context.edges.vertices), np.bool_)
-        is_new[edges.vertices.searchsorted(newcomers)] = True
-        targets, counts = np.unique(edges.targets[is_new.repeat(edges.degrees)], return_counts=True)
-        if self._forecast_for(context).days_seen(targets[counts >= _ONE_TARGET_SHARE * counts.sum()]).any():
-            return True
-        for scores in self._scores(values, context):
-            if scores.statistic.counts_peers and scores.statistic.locality.reach == IN:
-                return bool(self._forecast_for(context).days_seen(scores.above(Settings.threshold)).any())
-        return False
-
-    def _learn(self, context: WindowContext, places: Ints, values: Floats, incomplete: list[str]) -> None:
-        """Adds the window to today's peaks. It fills the spare rows of `values`, which must then stay."""
-        edges, past, active = context.edges, context.past_edges, context.live.active
-        assert past is not None
-        seen = past.windows_seen + 1
-        scales, learnt = self._peaks.summaries[self._days.day_of(context)].scales, values
-        lightest = max(edges.weights.min(initial=np.inf), LOW_UNIT)
-        for column, statistic in enumerate(self._statistics):
-            if statistic.name in incomplete or (statistic.span and seen < statistic.span.windows):
-                learnt = values.copy() if learnt is values else learnt
-                learnt[column] = 0
-            elif not statistic.bytes and len(edges.weights):
-                small = lightest if statistic.locality.weighted else 1
-                if not scales.item(column) <= small:
-                    scales[column] = small
-        if past.is_complete_after(seen) and len(
-            new := context.edges_before.keys[context.edges_before.age == 0]
-        ):
-            starting, ending = (
-                np.bincount(active.place_of[ends], minlength=len(active)) for ends in edge_ends(new)
-            )
-            learnt[NEW_OUT:] = (starting, ending) if self._is_directed else starting + ending
-        self._peaks.add_window(places, active.vertices, learnt)
+            for column in columns
+        ]
+        return score_vertices(Baselines(statistics, [_SCALE] * len(columns), table), values[columns], context)

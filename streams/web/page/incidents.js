@@ -1,6 +1,7 @@
 // The view of incidents and their alerts. Views with a list have the same fields; app.js and list.js use them.
 "use strict";
 
+// For the records that have no label of their own.
 const STAT_MEANINGS = {
   psi0: "edges at the centre",
   phi0: "edges at the centre, to the same members",
@@ -14,23 +15,13 @@ const STAT_MEANINGS = {
   psi0_in: "vertices that made contact",
   psi1_out: "edges among those contacted",
   psi1_in: "edges among those that made contact",
-  peak_weight_out: "volume sent, against its usual daily peak",
-  peak_weight_in: "volume received, against its usual daily peak",
-  peak_peers_out: "vertices contacted, against its usual daily peak",
-  peak_peers_in: "vertices that made contact, against its usual daily peak",
-  uploaded_by: "bytes that it uploaded",
-  uploaded_to: "bytes uploaded to it",
-  downloaded_by: "bytes that it downloaded",
-  downloaded_from: "bytes downloaded from it",
-  day_peers: "vertices contacted within a day",
-  week_peers: "vertices contacted within a week",
-  day_density: "edges among its peers within a day",
-  week_density: "edges among its peers within a week",
   events: "in the whole graph",
   new_senders: "senders never seen before",
+  home: "edges with neither end at home",
 };
 const SITE_WINDOWS_AROUND = 48;
-const BYTE_STATS = /^(up|down)loaded_/;
+// Records of earlier releases have no unit.
+const isOfBytes = ({ stat, unit }) => (unit ? unit === "bytes" : /^(up|down)loaded_/.test(stat));
 
 const incidentView = {
   name: "incidents",
@@ -142,10 +133,10 @@ function serviceSection({ services, service_count: count }) {
 }
 
 function evidenceSection({ detector, evidence, threshold, tail_probability: tail }) {
-  const compared = ({ stat, observed, expected, sd, score }) => {
-    const [most, format] = [Math.max(observed, expected), BYTE_STATS.test(stat) ? bytes : number];
+  const compared = ({ stat, label, unit, observed, expected, sd, score }) => {
+    const [most, format] = [Math.max(observed, expected), isOfBytes({ stat, unit }) ? bytes : number];
     return html("div", { class: "evidence" },
-      html("p", {}, html("b", {}, stat), ` ${STAT_MEANINGS[stat] ?? ""} · score ${number(score)}`),
+      html("p", {}, html("b", {}, stat), ` ${label ?? STAT_MEANINGS[stat] ?? ""} · score ${number(score)}`),
       html("div", { class: "bars" },
         html("span", {}, "Observed"), bar(observed / most, "new"), html("b", {}, format(observed)),
         html("span", {}, "Expected"), bar(expected / most, "known"), html("span", {}, `${format(expected)} ± ${format(sd)}`)));
@@ -158,7 +149,7 @@ function evidenceSection({ detector, evidence, threshold, tail_probability: tail
 
 /** An alert about bytes gives its edges in bytes, and has no usual values for them. */
 function isInBytes({ evidence, edges, new_edge_count: known }) {
-  const ofBytes = evidence.filter(({ stat }) => BYTE_STATS.test(stat)).length;
+  const ofBytes = evidence.filter(isOfBytes).length;
   return ofBytes > 0 && (known == null ? ofBytes === evidence.length : edges.every((edge) => edge.usual == null));
 }
 

@@ -100,7 +100,7 @@ function caseOf([id, records]) {
     escalated: records.find((record) => record.change === "escalated")?.time,
     status,
     start: records[0].start,
-    end: status === "resolved" ? resolved.start : (alerts.at(-1) ?? peak).end,
+    end: status === "resolved" ? resolved.quiet_since ?? resolved.start : (alerts.at(-1) ?? peak).end,
     opened: records.find((record) => record.opened)?.opened ?? records[0].time,
     ended: resolved?.time,
     windows: resolved?.windows,

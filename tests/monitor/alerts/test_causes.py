@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from monitor import Monitor, Settings
-from monitor.simulate.network import Attack, host_name, office_traffic
+from monitor.simulate.network import BACKUP_SERVER, Attack, host_name, office_traffic
 from monitor.util.string_array import StringArray
 from tests.support.office import DAY, HOSTS, flows, hosts, hour_of, incidents, office, pages, watched
 from tests.support.playing import of_type
@@ -38,7 +38,8 @@ def test_a_second_scanner_stays_open_while_it_scans():
     scans = [flows(DESK, subnet, NOON + hour, 55) for hour in range(3)]
     scans += [flows(OTHER_DESK, subnet, NOON + hour, 55) for hour in range(1, 6)]
     ends = {
-        each.center: hour_of(each.start) for each in incidents(watched(office(16), *scans), status="resolved")
+        each.center: hour_of(each.quiet_since)
+        for each in incidents(watched(office(16), *scans), status="resolved")
     }
     assert ends == {DESK: NOON + 3, OTHER_DESK: NOON + 6}
 
@@ -77,7 +78,9 @@ def renumbered(events, first_host, hour):
     ("first_host", "hour"), [(12, NOON), (12, NOON + 0.5), (12, 15 * DAY + 1), (0, 19 * DAY + 3)]
 )
 def test_renumbering_gives_one_warning_about_the_site(first_host, hour):
-    (incident,) = incidents(watched(renumbered(office(42), first_host, hour)))
+    found = incidents(watched(renumbered(office(42), first_host, hour)))
+    # To the backup server, if it stays, every client is a first contact.
+    (incident,) = [each for each in found if each.center != host_name(BACKUP_SERVER)]
     assert (incident.detector, incident.severity, incident.center) == ("site", "warning", None)
     assert "new senders" in incident.summary and incident.status == "resolved"
 
@@ -85,7 +88,7 @@ def test_renumbering_gives_one_warning_about_the_site(first_host, hour):
 def test_a_renumbered_host_that_scans_still_pages():
     scanner = DESK.replace("10.0.", "10.9.")
     records = watched(renumbered(office(18), 12, NOON), flows(scanner, hosts("10.7", 2000), NOON + DAY))
-    assert pages(records) == [(scanner, NOON + DAY)]
+    assert pages(records, since=NOON + DAY) == [(scanner, NOON + DAY)]
 
 
 @pytest.mark.parametrize(
@@ -111,8 +114,8 @@ def test_a_live_outage_is_reported_by_ticks_alone():
     assert [each.detector for each in monitor.status("default").open_incidents] == ["site"]
 
 
-def test_with_a_raised_threshold_an_outage_shows_only_in_the_windows():
+def test_a_raised_threshold_does_not_hide_an_outage():
     events = office(16)
     records = watched(events.take((events.time < at(NOON)) | (events.time >= at(NOON + 2))), threshold=50)
-    assert incidents(records) == []
+    assert [each.detector for each in incidents(records)] == ["site"]
     assert [hour_of(window.start) for window in of_type(records, "window", outage=True)] == [NOON, NOON + 1]

@@ -22,8 +22,8 @@ def test_a_sweep_names_the_host_the_port_and_the_failures():
         office(16), flows(SCANNER, hosts("10.7", 300), NOON, 12, service="tcp/445", failed=failed)
     )
     assert alert.summary == (
-        "10.0.3.41 tried 300 hosts on tcp/445 in 12 minutes, against none on a usual day; 97% failed; "
-        "all of the 300 edges are new."
+        "10.0.3.41 made 300 first contacts with inside hosts on tcp/445 in 12 minutes, "
+        "against none on a usual day; 97% failed."
     )
     assert [(each.service, each.count) for each in alert.services] == [("tcp/445", 300)]
     assert (alert.service_count, alert.failed_share, alert.traffic) == (1, 0.97, "internal")
@@ -78,7 +78,7 @@ def test_an_incident_carries_the_history_of_its_centre():
     desk = "10.0.0.50"
     (incident,) = incidents(watched(office(16), flows(desk, hosts("10.7", 300), NOON)))
     history = incident.history
-    assert history.label == "Hosts reached, at its peak on each day"
+    assert history.label == "First contacts with rare inside services, on each day"
     assert (history.times[0], history.times[-1]) == ("2024-01-01T00:00:00Z", "2024-01-16T12:00:00Z")
     assert len(history.values) == len(history.times) == 16
     assert (

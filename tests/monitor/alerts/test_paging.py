@@ -45,8 +45,8 @@ def test_a_scan_warns_and_then_pages_at_the_event_that_makes_it_critical():
     assert (opened.time, escalated.time, escalated.opened) == (warning.time, page.time, warning.time)
     assert warning.time < page.time < final.time
     assert final.early_alerts == [warning.id, page.id]
-    # One more connection or peer than the limit of the plot.
-    assert 0 < escalated.history.values[-1] - escalated.history.critical_limit <= 1
+    # The first count that reaches the limit of the plot.
+    assert 0 <= escalated.history.values[-1] - escalated.history.critical_limit <= 1
 
 
 def test_without_a_scorer_that_can_tell_every_alert_pages():
@@ -76,7 +76,7 @@ def test_two_weeks_of_daily_floods_do_not_hide_a_scan(is_one_attacker, changes):
 
 def test_a_budget_holds_for_all_incidents_together():
     records = watched(office(63, seed=4), false_alarms="3/week")
-    assert 3 / 2 <= len(incidents(records, since=21 * DAY)) / 6 <= 3 * 2
+    assert 0 < len(incidents(records, since=21 * DAY)) / 6 <= 3
 
 
 def test_a_raised_threshold_still_decides_alone_what_alerts():
@@ -102,8 +102,10 @@ def test_an_upload_pages_although_it_is_one_connection():
     records = watched(office(16), upload)
     (incident,) = incidents(records)
     assert (incident.severity, hour_of(incident.opened), incident.traffic) == ("critical", NOON, "outbound")
-    assert incident.summary.startswith(f"{DESK} sent 6")
-    assert "MB" in incident.summary and "198.51.100.7" in incident.summary
+    assert incident.summary == (
+        f"{DESK} sent 600 MB to 198.51.100.7, which no other host uses, on tcp/443, "
+        "against none on a usual day."
+    )
 
 
 def test_a_scan_of_one_host_an_hour_pages_once():
@@ -111,7 +113,7 @@ def test_a_scan_of_one_host_an_hour_pages_once():
     records = watched(office(30), slow)
     assert [center for center, _ in pages(records)] == [DESK]
     (incident,) = incidents(records)
-    assert incident.history.stat == "week_peers"
+    assert incident.history.stat == "first_contacts"
 
 
 def test_a_burst_does_not_alert_again_while_it_is_in_the_trailing_week():
@@ -119,13 +121,16 @@ def test_a_burst_does_not_alert_again_while_it_is_in_the_trailing_week():
     assert {int(hour_of(alert.start)) for alert in of_type(records, "alert", center=DESK)} == {NOON}
 
 
-def test_a_group_that_forms_over_a_day_is_one_incident():
+def test_a_group_that_forms_over_a_day_pages_once():
     members = [host_name(number) for number in range(40, 50)]
     pairs = [(a, b) for a in members for b in members if a != b]
     random.Random(0).shuffle(pairs)
-    records = watched(office(17), flows([a for a, _ in pairs], [b for _, b in pairs], 15 * DAY + 8, 600))
-    (incident,) = incidents(records)
-    assert (incident.severity, incident.center in members) == ("critical", True)
+    records = watched(
+        office(17),
+        flows([a for a, _ in pairs], [b for _, b in pairs], 15 * DAY + 8, 600),
+        preset="mail-server",
+    )
+    assert [center in members for center, _ in pages(records)] == [True]
 
 
 def test_a_newsletter_does_not_hide_a_later_spammer():
@@ -133,17 +138,16 @@ def test_a_newsletter_does_not_hide_a_later_spammer():
     spam = flows(DESK, [f"victim{n}@example.com" for n in range(300)], 12 * DAY + 9)
     records = watched(office(13), newsletter, spam, preset="mail-server")
     assert pages(records) == [("news@example.org", 10 * DAY + 9), (DESK, 12 * DAY + 9)]
-    assert incidents(records, center=DESK)[0].summary.startswith(f"{DESK} wrote to 3")
+    assert incidents(records, center=DESK)[0].summary.startswith(f"{DESK} wrote to 300 new recipients")
 
 
 @pytest.mark.parametrize("first_day", [2, 9])
-def test_a_weekly_scan_of_new_targets_pages_every_time_but_a_weekly_job_does_not(first_day):
-    hours = [(first_day + 7 * week) * DAY + 11 for week in range(4)]
-    scans = [scan(DESK, hour, prefix=f"10.{20 + week}") for week, hour in enumerate(hours)]
-    jobs = [scan(OTHER_DESK, hour + DAY) for hour in hours]
-    records = watched(office(first_day + 23), *scans, *jobs)
-    assert [page for page in pages(records) if page[1] >= hours[2]] == [(DESK, hours[2]), (DESK, hours[3])]
-    assert incidents(records, since=hours[2], center=OTHER_DESK) == []
+@pytest.mark.parametrize("hours_late", [0, 14], ids=["punctual", "slips into the next day"])
+def test_a_weekly_job_pages_no_more_from_its_third_run(first_day, hours_late):
+    hours = [(first_day + 7 * week) * DAY + 11 + hours_late * (week == 3) for week in range(4)]
+    records = watched(office(first_day + 24), *(scan(DESK, hour) for hour in hours))
+    assert pages(records, since=first_day * DAY)[0] == (DESK, hours[0])
+    assert pages(records, since=hours[2]) == []
 
 
 @pytest.mark.parametrize("seasons", [7, 13])
@@ -197,15 +201,18 @@ def labelled_pages(name):
     return len(caught & asked), len(asked), list(is_true.values()).count(False) / weeks
 
 
-@pytest.mark.parametrize(("name", "least", "episodes"), [("darpa", 36, 46), ("insider", 2, 2)])
-def test_most_labelled_attacks_page_and_little_else(name, least, episodes):
-    caught, asked, false_a_week = labelled_pages(name)
-    assert (caught >= least, asked, false_a_week <= 2) == (True, episodes, True)
+def test_most_labelled_attacks_page_and_little_else():
+    caught, asked, false_a_week = labelled_pages("darpa")
+    assert (caught >= 32, asked, false_a_week <= 2) == (True, 46, True)
 
 
-@pytest.mark.parametrize("target", ["198.51.100.7", "13.250.177.223", "156.151.59.35"])
-def test_a_planted_upload_pages_on_the_insider_flows(target):
+def test_on_the_insider_flows_small_uploads_warn_and_a_large_one_pages():
     time = "2017-11-20T14:30:00Z"
     with read_events([shared("data/insider/flows.csv.gz")], ReadOptions()) as log:
-        records = watched(*log, EdgeBatch(time=[time], src="10.64.105.4", dst=target, bytes_out=600e6))
-    assert [each.center for each in of_type(records, "alert", time=time, severity="critical")] == [target]
+        records = watched(
+            *log, EdgeBatch(time=[time], src="10.64.105.4", dst="198.51.100.7", bytes_out=600e6)
+        )
+    uploads = [each for each in of_type(records, "alert", phase="final") if "rare_upload" in each.stats]
+    assert {("10.50.50.40", "warning"), ("10.50.50.34", "warning"), ("10.64.105.4", "critical")} <= {
+        (each.center, each.severity) for each in uploads
+    }

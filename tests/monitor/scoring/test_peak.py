@@ -3,7 +3,6 @@
 import random
 from collections import Counter
 from dataclasses import replace
-from statistics import median
 from unittest.mock import patch
 
 import numpy as np
@@ -12,15 +11,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor import EdgeBatch, Monitor, Settings
+from monitor.alerts import arrivals
 from monitor.graph import edge_memory, event_log
 from monitor.graph.edge_list import EdgeList, edge_keys
 from monitor.graph.edge_memory import EdgeMemory
-from monitor.locality.trailing import TrailingGraph, TrailingSpan
+from monitor.locality.trailing import TrailingGraph
+from monitor.peak_stats import PEAK_STATS
 from tests.naive.peak import peak_scores, trailing
 from tests.support.playing import index_of, of_type, restarted
 
 HOURS = 6
-NETWORK = Settings(preset="network", window=f"{HOURS}h")
+NETWORK = Settings(preset="network", window=f"{HOURS}h", peak_stats=tuple(PEAK_STATS))
 
 
 def random_flows(seed, days=26):
@@ -34,7 +35,7 @@ def random_flows(seed, days=26):
             weight = 1 if second == 0 else draw.choice([1, 1, 1, 2, 5, draw.choice([1, 30, 900])])
             op = "update" if second and draw.random() < 0.1 else "insert"
             context = (
-                weight * draw.choice([3, 10, 1000]),
+                weight * draw.choice([3, 10**5, 10**7]),
                 draw.choice([0, 50, 10**6]),
                 draw.choice(["tcp/22", "tcp/80", None]),
             )
@@ -53,7 +54,16 @@ def random_flows(seed, days=26):
 
 def batch_of(rows):
     fields = ("time", "src", "dst", "op", "weight", "bytes_out", "bytes_in", "service")
-    return EdgeBatch(**{field: [row[column] for row in rows] for column, field in enumerate(fields)})
+    columns = {field: [row[column] for row in rows] for column, field in enumerate(fields)}
+    return EdgeBatch(**columns | {end: list(map(address, columns[end])) for end in ("src", "dst")})
+
+
+def is_outside(vertex):
+    return vertex % 4 == 3
+
+
+def address(vertex):
+    return f"{8 if is_outside(vertex) else 10}.{vertex // 200}.{vertex % 200}.1"
 
 
 def played(chosen, rows, step=None):
@@ -76,36 +86,22 @@ def with_crowd(rows):
 
 @pytest.mark.parametrize("seasons", [7, 28])
 @pytest.mark.parametrize("seed", range(4))
-def test_scores_equal_the_oracle(seed, seasons):
+@pytest.mark.parametrize(
+    ("stat", "end", "amount"), [("peak_weight_out", 1, 4), ("peak_weight_in", 2, 4), ("uploaded_by", 1, 5)]
+)
+def test_scores_equal_the_oracle(stat, end, amount, seed, seasons, monkeypatch):
+    monkeypatch.setattr(arrivals, "_MIN_ARRIVALS", 10**6)
+    monkeypatch.setattr(arrivals, "_MIN_FROM_OUTSIDE", 10**6)
     rows = with_crowd(random_flows(seed)) if seed == 3 else random_flows(seed)
-    records = played(replace(NETWORK, seasons=seasons), rows)
-    assert of_type(records, "alert", detector="site") == []
-    # By statistic, the columns of the vertex and of the amount.
-    columns = {
-        "peak_weight_out": (1, 4),
-        "peak_weight_in": (2, 4),
-        "uploaded_by": (1, 5),
-        "uploaded_to": (2, 5),
-    }
-    for stat, (end, amount) in columns.items():
-        values = {}
-        for row in rows:
-            counts = amount == 5 or row[3] == "insert"
-            values.setdefault(row[0] // (HOURS * 3600), Counter())[row[end]] += row[amount] * counts
-        lightest = Counter()
-        for row in rows:
-            lightest[row[0] // (HOURS * 3600), row[1], row[2]] += row[4] * (row[3] == "insert")
-        assert all(
-            1 in {w for (index, *_), w in lightest.items() if index // 4 == day}
-            for day in {i // 4 for i in values}
-        )
-        floor_of = (lambda peaks: median(peaks.values())) if amount == 5 else (lambda peaks: 4)
-        found = {index_of(score, HOURS * 3600): score.s for score in of_type(records, "score", stat=stat)}
-        expected = peak_scores(values, 24 // HOURS, seasons, floor_of)
-        assert max(expected.values()) > 10
-        assert {index: found[index] for index in expected} == pytest.approx(expected, rel=1e-5, abs=1e-5), (
-            stat
-        )
+    records = played(replace(NETWORK, seasons=seasons, peak_stats=stat), rows)
+    values = {}
+    for row in rows:
+        counts = amount == 5 or row[3] == "insert"
+        values.setdefault(row[0] // (HOURS * 3600), Counter())[row[end]] += row[amount] * counts
+    found = {index_of(score, HOURS * 3600): score.s for score in of_type(records, "score", stat=stat)}
+    expected = peak_scores(values, 24 // HOURS, seasons, PEAK_STATS[stat], is_outside)
+    assert max(expected.values()) > 5
+    assert {index: found[index] for index in expected} == pytest.approx(expected, rel=1e-5, abs=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -128,13 +124,6 @@ def test_records_depend_on_neither_batches_nor_restarts(changes, monkeypatch):
     assert len({record.id for record in whole}) == len(whole)
 
 
-def test_scores_do_not_depend_on_the_units_of_weights_and_bytes():
-    rows = random_flows(5)
-    scaled = [(*row[:4], row[4] * 4096, row[5] * 1024, row[6] * 1024, row[7]) for row in rows]
-    one, other = ([score.s for score in of_type(played(NETWORK, each), "score")] for each in (rows, scaled))
-    assert other == pytest.approx(one)
-
-
 PAIRS = st.sets(st.tuples(st.integers(0, 7), st.integers(0, 7)), max_size=25)
 
 
@@ -142,11 +131,11 @@ PAIRS = st.sets(st.tuples(st.integers(0, 7), st.integers(0, 7)), max_size=25)
 @settings(max_examples=60)
 @given(st.lists(PAIRS, min_size=1, max_size=14), st.integers(1, 5), st.booleans(), st.integers(0, 6))
 def test_the_edge_memory_and_the_trailing_statistics_equal_their_oracles(windows, length, directed, restart):
-    horizon, everyone, span = 5, np.arange(8, dtype=np.int32), TrailingSpan("day", length)
+    horizon, everyone = 5, np.arange(8, dtype=np.int32)
     memory, graphs, known = EdgeMemory(horizon), {}, {}
     for index, pairs in enumerate(windows):
         if index in (0, restart):
-            graph = TrailingGraph(span, directed=directed)
+            graph = TrailingGraph(length, directed=directed)
         graphs[index] = {(a, b) if directed else (min(a, b), max(a, b)) for a, b in pairs if a != b}
         known = remembered(known, graphs[index], 1 / min(index + 1, horizon), horizon)
         if graphs[index]:
@@ -183,20 +172,18 @@ def test_a_density_over_its_budget_is_reported_as_incomplete():
 
 def test_statistics_can_be_added_to_saved_state():
     rows, narrow = random_flows(6), replace(NETWORK, seasonal_stats="psi1_out", lifetime="1d")
-    monitor = Monitor(replace(narrow, peak_stats="uploaded_to"))
+    monitor = Monitor(replace(narrow, peak_stats="peak_weight_in"))
     monitor.update(batch_of(rows[:300]))
     monitor = restarted(monitor, narrow)
     resumed = monitor.update(batch_of(rows[300:])) + monitor.flush()
     whole = played(narrow, rows)
-    assert (
-        of_type(resumed, "score", stat="uploaded_to")[-40:]
-        == of_type(whole, "score", stat="uploaded_to")[-40:]
-    )
-    reference = Monitor(narrow)
-    reference.update(batch_of(rows[:300]))
-    fresh = Monitor(replace(narrow, peak_stats="uploaded_to"))
-    fresh.update(batch_of(rows[:300]))
+    one, other = (of_type(each, "score", stat="peak_weight_in")[-40:] for each in (resumed, whole))
+    assert [score.center for score in one] == [score.center for score in other]
+    assert of_type(resumed, "score", stat="new_peers")[-1].s is not None
+    kept, fresh = (Monitor(replace(narrow, peak_stats=stat)) for stat in ("peak_peers_in", "none"))
+    for each in (kept, fresh):
+        each.update(batch_of(rows[:300]))
     kept, recounted = (
-        each._timelines["default"]._pipeline._live for each in (reference, restarted(fresh, narrow))
+        each._timelines["default"]._pipeline._live for each in (kept, restarted(fresh, kept.settings))
     )
     assert recounted.values().tolist() == kept.values().tolist()

@@ -134,9 +134,7 @@ def test_weights_below_the_resolution_score_nothing():
 
 def test_short_windows_survive_restarts_in_mid_slot():
     events = random_traffic(0, 1800, 48 * 8)
-    chosen = Settings(
-        preset="network", window="30m", threshold=0.3, critical_threshold=0.5, false_alarms="1/day"
-    )
+    chosen = Settings(preset="network", window="30m", threshold=0.3, critical_threshold=0.5)
     whole = play(chosen, events)
     assert of_type(whole, "alert", phase="early")
     assert play(chosen, events, cuts=range(0, len(events), 53), restart=True) == whole
@@ -145,9 +143,7 @@ def test_short_windows_survive_restarts_in_mid_slot():
 def test_scores_do_not_depend_on_the_unit_of_weight():
     events = random_traffic(1, 7200, 12 * 9)
     in_bytes = [event._replace(weight=4096) for event in events]
-    one, other = (
-        of_type(play(Settings(preset="network", window="2h"), each), "window") for each in (events, in_bytes)
-    )
+    one, other = (of_type(play(replace(NETWORK, window="2h"), each), "window") for each in (events, in_bytes))
     assert [(window.score,) for window in other] == [nearly([window.score]) for window in one]
 
 

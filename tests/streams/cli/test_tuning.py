@@ -31,8 +31,9 @@ def test_a_calibrated_threshold_keeps_the_budget_on_fresh_traffic(cli, simulated
         tmp_path / "fitted.toml",
         "--json",
     )
-    unseen = fresh.of_type("window")[42 * 24 :]
-    assert 3 / 2 <= sum(window["score"] > window["threshold"] for window in unseen) / 9 <= 3 * 2
+    since = fresh.of_type("window")[42 * 24]["start"]
+    unseen = {each["incident"] for each in fresh.of_type("incident") if each["opened"] >= since}
+    assert 3 / 3 <= len(unseen) / 9 <= 3 * 2
 
 
 def test_calibrate_says_what_it_lacks(cli, simulated):

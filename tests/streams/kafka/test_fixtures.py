@@ -1,6 +1,7 @@
 import msgspec
 import pytest
 
+from monitor.peak_stats import PEAK_STATS
 from streams.kafka.clients.envelopes import SourceProgress
 from streams.kafka.storage.store import PublishedPosition
 from streams.replaying.state_file import load_state
@@ -9,21 +10,27 @@ from tests.support.jobs import monitor_job
 
 
 def as_far_as_version_1_knew(records):
-    """The records without what it did not keep: trailing statistics, ages of communities, overviews."""
+    """The records without what it did not keep: ages of communities, and overviews."""
 
     def blanked(record):
         if record.type == "community":
             return msgspec.structs.replace(record, lasted=None, importance=0.0)
         if record.type == "alert" and record.detector == "communities":  # it names its top events
             record = msgspec.structs.replace(record, members=[], member_count=0, summary="")
-        if record.type == "window" and record.graph == "seasonal":  # its score records are compared
-            return msgspec.structs.replace(record, score=None)
         if record.type == "incident":
             return msgspec.structs.replace(record, history=None, detector=None)
         return msgspec.structs.replace(record, community_events=[]) if record.type == "alert" else record
 
-    records = [each for each in records if each.type != "overview"]
-    return [blanked(each) for each in records if not getattr(each, "stat", "").startswith(("day_", "week_"))]
+    return [blanked(each) for each in records if each.type != "overview"]
+
+
+def as_far_as_version_2_knew(records):
+    """The records without the peak scores, whose tallies it did not keep, or what follows from those."""
+    return [
+        each
+        for each in records
+        if each.graph != "seasonal" or (each.type == "score" and each.stat not in PEAK_STATS)
+    ]
 
 
 def test_the_current_formats_have_a_fixture():
@@ -41,6 +48,8 @@ def test_every_stored_checkpoint_resumes_as_if_nothing_had_happened(fixture):
     resumed = monitor_job(checkpoint["job"], FIXTURE_SETTINGS).process(after())
     if fixture.stem.endswith("engine1"):
         resumed, wanted = as_far_as_version_1_knew(resumed), as_far_as_version_1_knew(wanted)
+    if fixture.stem.endswith(("engine1", "engine2")):
+        resumed, wanted = as_far_as_version_2_knew(resumed), as_far_as_version_2_knew(wanted)
     assert resumed == wanted
 
 

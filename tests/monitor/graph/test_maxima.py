@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor.graph.active import ActiveVertices
-from monitor.scoring.maxima import Maxima
+from monitor.graph.maxima import Maxima
+from monitor.graph.sparse_history import Wanted
 from monitor.scoring.ranking import ranked, selection_network
-from monitor.scoring.sparse_history import Wanted
 
 VERTICES, COLUMNS = 300, 6
 

@@ -1,33 +1,19 @@
-"""Brings the saved state of an earlier release up to the current layout."""
+"""Takes a graph's saved state from version 1 to version 2."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from monitor.engine.migrations.peak_seeding import peak_state_from_seasonal
 from monitor.engine.quarantine import Pace
-from monitor.errors import InputError
 from monitor.graph.edge_list import edge_keys
 from monitor.graph.edge_table import EdgeTable, empty_table
-from monitor.scoring.peak.seeding import peak_state_from_seasonal
 from monitor.scoring.scorers import Scorers
 from monitor.settings import Settings
 from monitor.util.state import State
 
-STATE_VERSION = 2
 
-
-def migrated(state: State) -> State:
-    """The state in the layout of `STATE_VERSION`. The given tree is not changed."""
-    if state["version"] > STATE_VERSION:
-        raise InputError("the state was saved by a newer edgewatch; upgrade to read it")
-    for version in range(state["version"], STATE_VERSION):
-        graphs = [_GRAPH_MIGRATIONS[version](graph) for graph in state["graphs"]]
-        state = state | {"version": version + 1, "graphs": graphs}
-    return state
-
-
-def _graph_from_version_1(graph: State) -> State:
+def graph_from_version_1(graph: State) -> State:
     """Version 2 adds severity, the peak scorer, the context of events and the ages of communities."""
     old, settings = graph["analysis"], Settings(**graph["settings"])
     decider, scoring = old["decider"], old["scoring"]
@@ -100,7 +86,3 @@ def _incident_from_version_1(incident: State, severity: State) -> State:
         "causes": [group | {"kind": "group", "sends": True} for group in incident["groups"]],
         "record": incident["record"] | severity | {"time": incident["record"]["opened"]},
     }
-
-
-# By the version that each one starts from.
-_GRAPH_MIGRATIONS: dict[int, Callable[[State], State]] = {1: _graph_from_version_1}

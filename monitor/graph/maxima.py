@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.scoring.sparse_history import SparseHistory
-from monitor.util.arrays import Floats, Ids, Ints, Singles
+from monitor.graph.sparse_history import SparseHistory
+from monitor.util.arrays import Bools, Floats, Ids, Ints, Singles
 from monitor.util.jit import helper, kernel, prefetch
 from monitor.util.state import State
 
@@ -36,7 +36,7 @@ class _RowStore(NamedTuple):
 
 
 class Maxima(SparseHistory):
-    """For each period, each active vertex's maximum of several statistics. The last `summed` are sums.
+    """For each period, each active vertex's maximum of several statistics, or where `is_summed` their sum.
 
     Most vertices do so little that their row of values equals that of many others. So an entry holds only the
     *code* of a row, and equal rows are mostly stored once.
@@ -45,9 +45,9 @@ class Maxima(SparseHistory):
     _store: _RowStore
     _used: int  # rows of the store
 
-    def __init__(self, columns: int, summed: int = 0) -> None:
+    def __init__(self, columns: int, is_summed: Bools | None = None) -> None:
         super().__init__(np.int32)
-        self._maximised = columns - summed
+        self._is_summed = np.zeros(columns, np.bool_) if is_summed is None else is_summed
         self._set_rows(np.zeros((0, columns), np.float32), 0)
 
     @property
@@ -72,7 +72,7 @@ class Maxima(SparseHistory):
         count, self._used = _merge(
             self.vertices[old],
             self.values[old],
-            _NewValues(places, vertices, values, float(above), self._maximised),
+            _NewValues(places, vertices, values, float(above), self._is_summed),
             self._store,
             self._used,
             merged,
@@ -116,13 +116,13 @@ class Maxima(SparseHistory):
 
 
 class _NewValues(NamedTuple):
-    """The arguments of `Maxima.record`, and how many of the statistics are maxima."""
+    """The arguments of `Maxima.record`, and which of the statistics are sums."""
 
     places: Ints
     vertices: Ids
     values: Floats
     above: float
-    maximised: int
+    is_summed: Bools
 
 
 @kernel
@@ -148,7 +148,7 @@ def _merge(
             row[column] = max(new.values[column, place], 0.0)
         if old < len(vertices) and vertices[np.uint64(old)] == vertex:
             code, old = int(codes[np.uint64(old)]), old + 1
-            is_changed = _combine(row, store.rows[np.uint64(code)], new.maximised)
+            is_changed = _combine(row, store.rows[np.uint64(code)], new.is_summed)
         if is_changed:
             code = _shared_code(store, used)
         merged[0, np.uint64(count)], merged[1, np.uint64(count)] = vertex, code
@@ -165,11 +165,11 @@ def _has_value_above(values: Floats, place: np.uint64, level: float) -> bool:
 
 
 @helper
-def _combine(row: Singles, before: Singles, maximised: int) -> bool:
+def _combine(row: Singles, before: Singles, is_summed: Bools) -> bool:
     """Takes the earlier values of the period into `row`, and returns whether it differs from them."""
     differs = False
     for column in range(len(row)):
-        row[column] = max(before[column], row[column]) if column < maximised else before[column] + row[column]
+        row[column] = before[column] + row[column] if is_summed[column] else max(before[column], row[column])
         differs |= row[column] != before[column]
     return differs
 
