@@ -111,7 +111,7 @@ class Evidence(msgspec.Struct, kw_only=True):
     expected: float
     sd: float
     label: str | None = None  # what the statistic counts, as in "bytes sent"
-    unit: Literal["count", "bytes"] = "count"
+    unit: Literal["count", "bytes"] | None = None  # both are None where no scorer is behind it
 
 
 COMMUNITY_EVENTS = ("grown", "shrunken", "merged", "split", "born", "vanished")

@@ -14,6 +14,7 @@ import click
 import pytest
 
 from monitor import Settings
+from monitor.peak_stats import PEAK_STATS
 from streams.cli.configuration import read_configuration
 from streams.cli.main import edgewatch
 from streams.kafka.options import BrokerOptions
@@ -180,3 +181,16 @@ def test_links(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
+
+
+def test_the_manual_gives_each_peak_statistics_span_floor_and_least_amount():
+    def amount(text):
+        number, _, unit = text.replace(",", "").partition(" ")
+        return float(number) * {"": 1, "MB": 1e6, "GB": 1e9}[unit]
+
+    text, found = (ROOT / "docs/statistics.md").read_text(), {}
+    for names, span, floor, least in re.findall(
+        r"^\| (`.*?`) \|.*\| (hour|window|day|week) \| (.*?) \| (.*?) \|$", text, re.M
+    ):
+        found |= dict.fromkeys(re.findall(r"\w+", names), (span, amount(floor), amount(least)))
+    assert found == {name: (row.span, row.floor, row.least) for name, row in PEAK_STATS.items()}

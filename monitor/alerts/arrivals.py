@@ -4,10 +4,12 @@ Each of them would be unusual for a newcomer, although nothing is wrong with any
 warning about the site, and its members get a warm-up of their own.
 """
 
-from dataclasses import dataclass, field
+from copy import deepcopy
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
+from monitor.alerts.neighbourhoods import are_among
 from monitor.alerts.site import SiteChange
 from monitor.scoring.context import Wave, WindowContext
 from monitor.settings import Settings
@@ -31,6 +33,7 @@ class _Side:
 
     arrivals: list[int] = field(default_factory=list)  # senders that were new that day
     most_senders: list[int] = field(default_factory=list)  # in one window
+    senders_before: int | None = None  # in a busy window before its last wave
 
     def is_wave(self, arrivals: int) -> bool:
         if len(self.arrivals) <= _STARTING_DAYS:
@@ -80,20 +83,17 @@ class ArrivalWatch:
         """Starts a wave if today's new senders make one. Only a window that closes is counted for good."""
         if not context.live.graph.edge_count or self._day is None:
             return
-        can_change = len(context.names) - self._first_new >= _MIN_ARRIVALS or self.site_changes(context.index)
-        if not (is_closing or can_change):
+        if not is_closing and len(context.names) - self._first_new < _MIN_ARRIVALS:
             return
         edges = context.edges
         senders = edges.vertices[edges.degrees > 0] if context.live.graph.directed else edges.vertices
-        if is_closing:
-            outside = int(np.count_nonzero(context.sides.are_outside(senders)))
-            for side, count in zip(self._sides, (len(senders) - outside, outside), strict=True):
-                side.most_senders[-1] = max(side.most_senders[-1], count)
-        if senders[-1] >= self._first_new and not self._is_flood(context):
-            newcomers = sorted_distinct(
-                np.concatenate([self._newcomers, senders[senders >= self._first_new]])
-            )
-            self._count(newcomers, context, is_closing=is_closing)
+        are_outside, has_news = context.sides.are_outside(senders), senders[-1] >= self._first_new
+        for is_outside, side in zip((False, True), self._sides, strict=True):
+            own = senders[are_outside == is_outside]
+            if is_closing:
+                side.most_senders[-1] = max(side.most_senders[-1], len(own))
+            if has_news and len(new := own[own >= self._first_new]):
+                self._count(new, is_outside, context, is_closing=is_closing)
 
     def site_changes(self, index: int) -> list[SiteChange]:
         """The warning, for as long as a wave's members are not scored."""
@@ -118,7 +118,7 @@ class ArrivalWatch:
         return {
             "waves": [wave._asdict() for wave in self.waves],
             "change": self._change and self._change._asdict(),
-            "sides": [{name: list(days) for name, days in vars(side).items()} for side in self._sides],
+            "sides": [asdict(side) for side in self._sides],
             "day": self._day,
             "first_new": self._first_new,
             "newcomers": self._newcomers,
@@ -127,44 +127,48 @@ class ArrivalWatch:
     def restore(self, state: State) -> None:
         self.waves = tuple(Wave(**wave) for wave in state["waves"])
         self._change = state["change"] and SiteChange(**state["change"])
-        inside, outside = ({name: list(days) for name, days in side.items()} for side in state["sides"])
+        inside, outside = deepcopy(state["sides"])
         self._sides = _Side(**inside), _Side(**outside)
         self._day, self._first_new, self._newcomers = state["day"], state["first_new"], state["newcomers"]
 
-    def _count(self, newcomers: Ids, context: WindowContext, *, is_closing: bool) -> None:
-        are_outside = context.sides.are_outside(newcomers)
-        for is_outside, side in zip((False, True), self._sides, strict=True):
-            own = newcomers[are_outside == is_outside]
-            if len(own) >= (_MIN_FROM_OUTSIDE if is_outside else _MIN_ARRIVALS) and side.is_wave(len(own)):
-                self._change = self._warning(own, side.usual_arrivals(), context)
-                self.waves += (Wave(context.index, self._first_new, is_outside),)
-                side.arrivals, side.most_senders = side.arrivals[-1:], side.most_senders[-1:]
-            if is_closing:
-                side.arrivals[-1] = len(own)
+    def _count(self, new: Ids, is_outside: bool, context: WindowContext, *, is_closing: bool) -> None:
+        """Takes the window's new senders on one side."""
+        side, targets = self._sides[is_outside], _targets_of(new, context)
+        # Many with one target are a flood, or the replies to a sweep, unless they visit a new server.
+        if _have_one_target(targets) and not (is_outside and np.median(targets) >= self._first_new):
+            return
+        newcomers = sorted_distinct(np.concatenate([self._newcomers, new]))
+        own = newcomers[context.sides.are_outside(newcomers) == is_outside]
+        if len(own) >= (_MIN_FROM_OUTSIDE if is_outside else _MIN_ARRIVALS) and side.is_wave(len(own)):
+            self._change = self._warning(own, side.usual_arrivals(), context)
+            self.waves += (Wave(context.index, self._first_new, is_outside),)
+            side.senders_before = _upper_quartile(side.most_senders[:-1])
+            side.arrivals, side.most_senders = side.arrivals[-1:], side.most_senders[-1:]
         if is_closing:
-            self._newcomers = newcomers
-        if self.site_changes(context.index) and self.waves[-1].first_vertex and self._is_new_site(context):
+            side.arrivals[-1], self._newcomers = len(own), newcomers
+        # If the site has grown severalfold, the old log says little about any vertex.
+        is_wave_day = not is_outside and side.senders_before is not None and len(side.arrivals) == 1
+        has_grown = is_wave_day and len(own) >= _UNUSUAL_FACTOR * (side.senders_before or 0)
+        if has_grown and self.waves and np.median(targets) >= self._first_new:
             self.waves = (Wave(self.waves[-1].window, 0, None),)
-
-    def _is_flood(self, context: WindowContext) -> bool:
-        """Whether the window's new senders are many, and nearly all go to one known vertex."""
-        src, dst = context.edges.ends()
-        targets = dst[src >= self._first_new]
-        if len(targets) < _MIN_ARRIVALS:
-            return False
-        counts = np.unique(targets[targets < self._first_new], return_counts=True)[1]
-        return bool(counts.max(initial=0) >= _ONE_TARGET_SHARE * len(targets))
-
-    def _is_new_site(self, context: WindowContext) -> bool:
-        """Whether most edges are among the latest wave. The past then says little about any vertex."""
-        src, dst = context.edges.ends()
-        first = self.waves[-1].first_vertex
-        return bool(2 * np.count_nonzero((src >= first) & (dst >= first)) > len(src))
 
     def _warning(self, members: Ids, usual: float, context: WindowContext) -> SiteChange:
         summary = (
             f"{len(members):,} new senders have appeared at once, against a usual {usual:,.0f} a day, as "
-            "when a sensor joins or a network is renumbered. They are learnt for a day before they can page."
+            "when a sensor joins or a network is renumbered. For a day, only a huge attack by one may page."
         )
         names = list(context.names.take(members[: self._settings.max_members]))
         return SiteChange("new_senders", len(members), usual, summary, names)
+
+
+def _targets_of(senders: Ids, context: WindowContext) -> Ids:
+    """The other end of each of their edges."""
+    src, dst = context.edges.ends()
+    targets = dst[are_among(src, senders)]
+    return targets if context.live.graph.directed else np.concatenate([targets, src[are_among(dst, senders)]])
+
+
+def _have_one_target(targets: Ids) -> bool:
+    if len(targets) < _MIN_ARRIVALS:
+        return False
+    return bool(np.unique(targets, return_counts=True)[1].max() >= _ONE_TARGET_SHARE * len(targets))

@@ -12,7 +12,7 @@ from monitor.alerts.incidents import IncidentTracker
 from monitor.alerts.site import SiteChange, SiteIncidents
 from monitor.alerts.thresholds import ThresholdFitter, Thresholds
 from monitor.alerts.writer import AlertWriter
-from monitor.records import Alert, CommunityEvent, Incident, Record, Span
+from monitor.records import Alert, CommunityEvent, Incident, Record, Span, stable_id
 from monitor.scoring.context import WindowContext
 from monitor.scoring.scorers import Scorers
 from monitor.scoring.vertex_scores import VertexScores
@@ -223,8 +223,10 @@ class Decider:
         self, group: AlertGroup, phase: Literal["early", "final"], time: str
     ) -> tuple[Alert, list[Incident]]:
         """The alert, and the record of its incident if that opens or turns critical."""
-        incident = self._incidents.incident_of(group, is_final=phase == "final")
+        incident = self._incidents.incident_of(group)
         alert = self._writer.alert(group, phase, time, incident, self.thresholds, self.fitter.window_tail)
+        if any(early.alert.id == alert.id for early in self.early):  # its centre pages again in this window
+            alert.id = stable_id(alert.id, len(self.early))
         if others := self._incidents.others_like(group):
             alert.summary += f" {others:,} others did the same within a day."
         return alert, incident.add(
@@ -251,10 +253,13 @@ def _confirming(early: Alert, finals: list[Alert]) -> Alert:
 
 
 def _withdrawal(early: Alert, span: Span) -> Alert:
-    is_second = early.id != span.header("alert", "early", early.center)["id"]
+    # The first two of a centre have ids that earlier releases gave them.
+    identities = {
+        span.header("alert", "early", early.center, *each)["id"]: each for each in ((), ("critical",))
+    }
     return msgspec.structs.replace(
         early,
-        **span.header("alert", "withdrawn", early.center, *["critical"] * is_second),
+        **span.header("alert", "withdrawn", early.center, *identities.get(early.id, [early.id])),
         phase="withdrawn",
         time=span.end,
         early_alerts=[early.id],

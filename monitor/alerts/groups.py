@@ -13,6 +13,7 @@ from monitor.graph.event_log import BYTES_COLUMN, INSERTS
 from monitor.peak_stats import PEAK_STATS
 from monitor.scoring.context import WindowContext
 from monitor.scoring.vertex_scores import VertexScores
+from monitor.settings.home import network_of
 from monitor.util.arrays import Ints, sorted_distinct
 
 # For each statistic, only this many of the highest vertices are considered.
@@ -28,6 +29,7 @@ class AlertGroup:
     fired: list[VertexScores]  # strongest first
     critical: list[VertexScores]  # those of them that make it critical
     context: WindowContext
+    old_troubles: set[str] = field(default_factory=set)  # for which it has been critical in earlier windows
     absorbed: list["AlertGroup"] = field(default_factory=list)
 
     @cached_property
@@ -36,8 +38,10 @@ class AlertGroup:
         severe = self.critical or self.fired
         if severe[0].statistic.center_always_alerts:
             return severe[0]
-        if tallies := [each for each in severe if each.statistic.tally]:
-            return min(tallies, key=lambda each: list(PEAK_STATS).index(each.statistic.name))
+        rows = {row: each for each in severe if (row := each.statistic.tally)}
+        if rows:
+            ordered = (row for row in PEAK_STATS.values() if row in rows)
+            return rows[min(ordered, key=lambda row: row.trouble in self.old_troubles)]
         # A statistic that is wider in time or in the graph also rises with a narrower one, but says less.
         narrow = min(severe, key=lambda each: (each.statistic.is_trailing, each.statistic.locality.k))
         if narrow.statistic.is_trailing:
@@ -61,18 +65,41 @@ class AlertGroup:
         return {each.statistic.row.trouble for each in self.critical if each.statistic.row}
 
     @property
-    def page_score(self) -> float:
-        return max(each.score_of(self.center) for each in self.critical)
+    def troubles_in_bytes(self) -> set[str]:
+        statistics = (each.statistic for each in self.critical)
+        return {each.row.trouble for each in statistics if each.row and each.is_in_bytes}
+
+    @property
+    def intensity(self) -> float:
+        """Its highest critical score. Of a tally, only the open window's part counts."""
+        totals, place = self.context.live.totals, self.context.live.active.place_of[self.center]
+
+        def share(scores: VertexScores) -> float:
+            tally = scores.statistic.tally
+            added = totals.added().item(totals.rows.index(tally), place) if tally else None
+            return 1 if added is None else added / scores.observed_at(self.center)
+
+        return max(each.score_of(self.center) * share(each) for each in self.critical)
 
     @cached_property
-    def services(self) -> list[str]:
-        """The main ones among the events that a leading tally counts."""
-        tally = self.lead.statistic.tally
+    def signs(self) -> list[str]:
+        """What it would share with others of the same cause: the main services that a leading tally counts.
+
+        Nearly all that leaves a site uses one service, so there it is the main networks.
+        """
+        tally, names = self.lead.statistic.tally, self.context.names
         if tally is None or not len((rows := self.context.counted_events(tally, self.center)).src):
             return []
-        counts = np.bincount(rows.service.codes, rows.sums[:, BYTES_COLUMN.get(tally.counts, INSERTS)])
-        main = (rows.service.values[code] for code in np.flatnonzero(counts > _MAIN_SHARE * counts.sum()))
-        return sorted(filter(None, main))
+        amounts = rows.sums[:, BYTES_COLUMN.get(tally.counts, INSERTS)]
+        is_outbound = tally.selection.traffic == ("outbound",)
+        keys = self.context.sides.network[rows.dst] if is_outbound else rows.service.codes
+        _, examples, numbers = np.unique(keys, return_index=True, return_inverse=True)
+        main = examples[np.bincount(numbers, amounts) > _MAIN_SHARE * amounts.sum()].tolist()
+        return sorted(
+            filter(
+                None, (network_of(names[rows.dst[at]]) if is_outbound else rows.service[at] for at in main)
+            )
+        )
 
     @cached_property
     def cause(self) -> Cause:
@@ -116,6 +143,8 @@ def candidate_groups(
                 group.fired.append(each)
                 if is_critical:
                     group.critical.append(each)
+                if statistic.row and reported.has_paged(statistic.name, vertex):
+                    group.old_troubles.add(statistic.row.trouble)
                 alerts |= warns or thresholds.has_budget
         if alerts:
             groups.append(group)

@@ -20,9 +20,10 @@ import numpy as np
 from monitor.alerts.causes import Cause
 from monitor.alerts.groups import AlertGroup
 from monitor.records import Alert, History, Incident, Span
+from monitor.scoring.peak.levels import SCORE_AT_LEVEL
 from monitor.util.state import State
 
-_MUCH_WORSE = 5  # times the highest score so far
+_MUCH_WORSE = 5  # times the intensity for which it paged
 # The fields that an incident takes from its most severe alert.
 _FROM_ALERT = ("severity", "detector", "center", "members", "member_count", "score", "summary", "traffic")
 
@@ -39,13 +40,13 @@ class Sighting(NamedTuple):
 
     window: int
     trouble: str
-    services: list[str]
+    signs: list[str]
 
     def is_like(self, group: AlertGroup) -> bool:
-        """Whether it had the group's trouble, on one of the same services or like the group on none."""
+        """Whether it had the group's trouble, with one of the same signs or like the group with none."""
         if self.trouble != group.trouble:
             return False
-        return self.services == group.services or not set(self.services).isdisjoint(group.services)
+        return self.signs == group.signs or not set(self.signs).isdisjoint(group.signs)
 
 
 @dataclass(eq=False)
@@ -64,7 +65,8 @@ class OpenIncident:
     # The remaining fields are about its critical alerts.
     first_critical: int = 0
     last_critical: int = 0
-    worst: float = 0  # score of a final one
+    paged_center: int = -1  # that of the first, or -1 once that vertex is forgotten
+    intensity: float = 0  # the highest while it unfolded
     troubles: list[str] = field(default_factory=list)
 
     @property
@@ -77,30 +79,35 @@ class OpenIncident:
     def is_news(self, group: AlertGroup, lengths: Lengths) -> bool:
         """Whether a group that would continue this incident must page again, in one of its own."""
         index = group.context.index
-        # In its first hour an attack is still showing how large it is, and on which statistics.
-        if not (group.critical and self.is_critical) or index <= self.first_critical + lengths.hour:
+        if not (group.critical and self.is_critical):
             return False
-        return (
-            index > self.last_critical + max(lengths.day, group.lead.statistic.windows)
-            or group.page_score > _MUCH_WORSE * self.worst
-            or not group.troubles <= set(self.troubles)
-        )
+        if self._is_unfolding(group, lengths):
+            # Bytes are another matter than connections, however soon they follow.
+            return not group.troubles_in_bytes <= set(self.troubles)
+        has_lapsed = index > self.last_critical + max(lengths.day, group.lead.statistic.windows)
+        is_worse = group.intensity > _MUCH_WORSE * self.intensity
+        return has_lapsed or is_worse or not group.troubles <= set(self.troubles)
 
-    def note(self, group: AlertGroup, lengths: Lengths, *, is_final: bool) -> None:
+    def _is_unfolding(self, group: AlertGroup, lengths: Lengths) -> bool:
+        """Whether it is the attack that has just paged, and is still showing its size."""
+        is_same = group.center == self.paged_center or group.cause.kind != "source"
+        return is_same and group.context.index <= self.first_critical + lengths.hour
+
+    def note(self, group: AlertGroup, lengths: Lengths) -> None:
         """Takes the group of an alert that is about to be added."""
         index = group.context.index
         self.causes = [*self.causes, group.cause] if self.is_alerted else [group.cause]
         self.active = index
         if not group.lead.statistic.center_always_alerts:
-            self.sightings[group.center] = Sighting(index, group.trouble, group.services)
+            self.sightings[group.center] = Sighting(index, group.trouble, group.signs)
             self.patience = max(self.patience, lengths.day, group.lead.statistic.windows)
-        if group.critical:
-            self.first_critical, self.last_critical = (
-                self.first_critical if self.is_critical else index,
-                index,
-            )
-            self.troubles = sorted({*self.troubles, *group.troubles})
-            self.worst = max(self.worst, group.page_score) if is_final or not self.worst else self.worst
+        if not group.critical:
+            return
+        if not self.is_critical:
+            self.first_critical, self.paged_center = index, group.center
+        if self._is_unfolding(group, lengths):
+            self.intensity = max(self.intensity, group.intensity, SCORE_AT_LEVEL)
+        self.last_critical, self.troubles = index, sorted({*self.troubles, *group.troubles})
 
     def add(self, alert: Alert, span: Span, history: Callable[[], History | None]) -> list[Incident]:
         """Adds an alert. Returns the incident's record if the alert opens it or makes it critical."""
@@ -108,7 +115,9 @@ class OpenIncident:
         self.is_confirmed |= alert.phase == "final"
         self.set_quiet_since(None)
         old, is_critical = self.record, alert.severity == "critical"
-        if old and (is_critical, alert.score) <= (self.is_critical, old.score):
+        # Among equals the first stands, except that a final alert tells more than the early one of its window.
+        is_fuller = alert.phase == "final" and old is not None and old.start == alert.start
+        if old and (is_critical, alert.score, is_fuller) <= (self.is_critical, old.score, False):
             return []
         change: Literal["opened", "escalated"] | None = "opened"
         if old:

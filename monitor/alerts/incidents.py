@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 
-from monitor.alerts.causes import Cause
 from monitor.alerts.groups import AlertGroup
 from monitor.alerts.incident import Lengths, OpenIncident
 from monitor.alerts.muting import ReportedValues
@@ -12,8 +11,8 @@ from monitor.util.arrays import Bools, Ids
 from monitor.util.state import State
 
 # A vertex joins the incident of others once this many have had the same trouble within a day. That they used
-# the same service is a strong sign of one cause, such as a patch; without it, more are needed.
-_OTHERS_ON_ONE_SERVICE, _OTHERS = 2, 5
+# the same service or network points to one cause, such as a patch; without it, more are needed.
+_OTHERS_WITH_ONE_SIGN, _OTHERS = 2, 5
 
 
 class IncidentTracker:
@@ -32,7 +31,7 @@ class IncidentTracker:
             candidates.sort(key=lambda incident: not incident.is_critical)
         return candidates[0] if candidates else None
 
-    def incident_of(self, group: AlertGroup, *, is_final: bool) -> OpenIncident:
+    def incident_of(self, group: AlertGroup) -> OpenIncident:
         """The incident that the group continues, or a new one, with the group noted in it."""
         incident, context = self.find(group), group.context
         if incident is None:
@@ -45,13 +44,13 @@ class IncidentTracker:
                 next(each for each in ids if each not in taken), context.index, context.index
             )
             self.open.append(incident)
-        incident.note(group, self._lengths, is_final=is_final)
+        incident.note(group, self._lengths)
         return incident
 
     def others_like(self, group: AlertGroup) -> int:
         """How many other vertices have had the group's trouble within a day, if they make a crowd."""
         others = {vertex for incident in self.open for vertex in self._alike(incident, group)}
-        return len(others) if len(others) >= (_OTHERS_ON_ONE_SERVICE if group.services else _OTHERS) else 0
+        return len(others) if len(others) >= (_OTHERS_WITH_ONE_SIGN if group.signs else _OTHERS) else 0
 
     def lasting_centers(self, index: int) -> set[int]:
         """The centres of the active incidents that have outlasted a window."""
@@ -119,6 +118,7 @@ class IncidentTracker:
         self.reported.renumber(new_id)
         for incident in self.open:
             incident.causes = [cause.renumbered(new_id) for cause in incident.causes]
+            incident.paged_center = int(new_id[incident.paged_center]) if incident.paged_center >= 0 else -1
             incident.sightings = {int(new_id[vertex]): each for vertex, each in incident.sightings.items()}
 
     def state(self) -> State:
@@ -133,24 +133,19 @@ class IncidentTracker:
         cause, index = group.cause, group.context.index
         # Sharing neighbours with what has ended says little, unless the statistic still has those edges.
         is_slow_group = group.lead.statistic.is_trailing and cause.kind == "group"
-        known = [
-            (each, old)
-            for each in self.open
-            if is_slow_group or not each.is_quiet(index)
-            for old in each.causes
+        active = (each for each in self.open if is_slow_group or not each.is_quiet(index))
+        known = [(incident, old) for incident in active for old in incident.causes]
+        own = [incident for incident, old in known if old.sender == cause.sender >= 0]
+        own += [
+            incident
+            for incident, old in known
+            if old.center == cause.center and (incident.is_alerted or old.explains(cause))
         ]
-        absorbed = [] if cause.kind == "source" else [other.cause for other in group.absorbed]
-        tests: list[Callable[[OpenIncident, Cause], bool]] = [
-            lambda _, old: old.sender == cause.sender >= 0,
-            lambda incident, old: old.center == cause.center and (incident.is_alerted or old.explains(cause)),
-            lambda _, old: any(old.explains(each) for each in (cause, *absorbed)),
-        ]
-        by_sender, by_center, by_members = (
-            [incident for incident, old in known if test(incident, old)] for test in tests
-        )
-        seen_before = [incident for incident in reversed(self.open) if group.center in incident.sightings]
-        own = [*by_sender, *by_center, *seen_before]
-        return own + by_members if is_slow_group else own or by_members
+        own += [incident for incident in reversed(self.open) if group.center in incident.sightings]
+        if own and not is_slow_group:
+            return own
+        causes = [cause] if cause.kind == "source" else [cause, *(other.cause for other in group.absorbed)]
+        return own + [incident for incident, old in known if any(map(old.explains, causes))]
 
     def _with_its_trouble(self, group: AlertGroup) -> list[OpenIncident]:
         """The incidents of the crowd that the group is one of, the newest first."""

@@ -40,6 +40,10 @@ class ReportedValues:
         growth = 1 if is_critical and not old.was_critical else _GROWTH
         return scores.observed_at(vertex) <= growth * old.known_part(index) * _ROUNDING
 
+    def has_paged(self, stat: str, vertex: int) -> bool:
+        old = self._reported.get((stat, vertex))
+        return old is not None and old.was_critical and old.value > 0
+
     def add(
         self, vertices: Sequence[int], all_scores: Sequence[VertexScores], index: int, *, is_critical: bool
     ) -> None:

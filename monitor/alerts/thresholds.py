@@ -43,9 +43,9 @@ class Thresholds(NamedTuple):
         """The lowest score at which a statistic may raise an alert."""
         return min(self.to_warn(statistic), self.to_page(statistic) if self.has_budget else math.inf)
 
-    def steps(self, statistic: Statistic) -> list[Step]:
-        steps = [Step(self.to_warn(statistic)), Step(self.to_page(statistic), statistic.least)]
-        return [step for step in steps if step.score < math.inf]
+    def steps(self, statistic: Statistic) -> tuple[Step, Step]:
+        """To a warning, and to a page. One that cannot happen has an infinite score."""
+        return Step(self.to_warn(statistic)), Step(self.to_page(statistic), statistic.least)
 
 
 class ThresholdFitter:

@@ -1,5 +1,6 @@
 """Makes the record of an alert, and the history that its incident plots."""
 
+import math
 from typing import Literal
 
 from monitor.alerts.explanation import explain, rounded
@@ -85,7 +86,7 @@ class AlertWriter:
             assert scores.scale is not None
             return rounded(max(limit_at(now.expected, now.sd, scores.scale.z(step.score)), step.least))
 
-        limits = [value_at(step) for step in thresholds.steps(statistic)] or [now.observed]
+        limits = [value_at(step) for step in thresholds.steps(statistic) if step.score < math.inf]
         return History(
             stat=statistic.name,
             label=f"{label_of(statistic, self._vocabulary(context)).capitalize()}, {past.when}",

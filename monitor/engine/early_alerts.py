@@ -10,7 +10,6 @@ from collections.abc import Collection
 import numpy as np
 
 from monitor.alerts.decider import Decider
-from monitor.alerts.thresholds import Step
 from monitor.graph.active import ActiveVertices
 from monitor.locality.live import LiveMeasure
 from monitor.records import Record
@@ -25,7 +24,6 @@ from monitor.util.state import State
 # A check costs a pass over the active vertices, so each statistic has this many at most in a window.
 _MAX_CHECKS = 32
 _STEPS = 2  # to a warning, and to a page
-_NO_STEP = Step(np.inf)
 # The columns of a plan: a statistic's column in the baselines, its row of limits, and its two steps.
 _COLUMN, _ROW, _FIRST_Z, _FIRST_LEAST, _SECOND_Z, _SECOND_LEAST = range(6)
 
@@ -55,13 +53,13 @@ class EarlyAlertTrigger:
             passed, plan = np.zeros((len(baselines.statistics), end - first), np.int64), []
             for column, (statistic, scale) in enumerate(zip(*baselines[:2], strict=True)):
                 if scale and statistic.name in watched:
-                    one, other, *_ = *self._decider.thresholds.steps(statistic), _NO_STEP, _NO_STEP
+                    one, other = self._decider.thresholds.steps(statistic)
                     steps = scale.z(one.score), one.least, scale.z(other.score), other.least
                     plan.append((column, live.row_of[statistic.measure], *steps))
                     if statistic.name in self._passed:
                         passed[column] = self._steps_passed(statistic.name, live.active)[first:]
-            if plan and not baselines.statistics[0].row:
-                passed[:, ~are_regular] = _STEPS  # the decider would open no incident for them
+                    if not statistic.row:  # the decider would open no incident for these
+                        passed[column, ~are_regular] = _STEPS
             if plan:
                 _lower_limits(baselines.table, np.array(plan), passed, first, live.limits)
 

@@ -80,7 +80,8 @@ class Tally:
         return Counted(rows, amounts, shared)
 
     def rewind(self, hour: int) -> None:
-        self._in_span = KeyTable(1)
+        entries = self._in_span.live(hour)
+        self._in_span.fill(entries[entries[:, EXPIRES] - max(self.row.hours, 1) < hour])
         if self._contacts:
             self._contacts.rewind(hour)
 

@@ -111,7 +111,6 @@ def peak_scores(values, per_day, seasons, row, is_outside):
                 2 * sum(value > 0 for value in own) >= len(days),
                 min(number, 23),
             )
-        records[day] = [(kind[vertex], value) for vertex, value in peaks[day].items()]
 
         def record(then, vertex, kind=kind):
             if then not in records:
@@ -136,6 +135,9 @@ def peak_scores(values, per_day, seasons, row, is_outside):
             own = usual[vertex] * (3 if row.whose == "sender" and len(days) < 7 else 1)
             level = 3 * (1 + 3 / len(full)) * max(own, floor, by_kind[kind[vertex]])
             sd[vertex] = (level - usual[vertex]) / 10
+        records[day] = [
+            (kind[v], min(value, max(usual[v] + 10 * sd[v], row.least))) for v, value in peaks[day].items()
+        ]
         for index, current in values.items():
             if (index - first) // per_day == day:
                 scores[index] = max(

@@ -70,13 +70,14 @@ def _incident(incident: State, index: int) -> State:
         "patience": 1 if held_until is None else max(held_until - active, 1),
         "first_critical": index,
         "last_critical": index,
-        "worst": incident["record"]["score"],
+        "paged_center": -1,
+        "intensity": incident["record"]["score"],
         "troubles": sorted({row.trouble for row in PEAK_STATS.values()}),
     }
 
 
 def _reported(muted: State, settings: Settings) -> list[State]:
-    """Version 2 kept no values, only the score that would still be news: infinity after a page."""
+    """Version 2 kept no values, so only what paged, with a score of infinity, stays muted."""
     windows = np.repeat(muted["periods"], muted["lengths"]).tolist()
     return [
         {
@@ -86,14 +87,14 @@ def _reported(muted: State, settings: Settings) -> list[State]:
             "span": statistic_of(PEAK_STATS[stat], settings).windows,
             "value": _ANY_VALUE,
             "highest": _ANY_VALUE,
-            "was_critical": score == np.inf,
+            "was_critical": True,
         }
         for window, vertex, scores in zip(
             windows, muted["vertices"].tolist(), muted["values"].tolist(), strict=True
         )
         for stats, score in zip(_MUTED_STATS, scores, strict=True)
         for stat in stats
-        if score > 0
+        if score == np.inf
     ]
 
 

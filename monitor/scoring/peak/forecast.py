@@ -32,12 +32,14 @@ class DayForecast:
         found = self.levels.expectations(vertices, is_outside)
         for wave, wave_day, levels in self._of_waves:
             members = wave.has(vertices, is_outside)
-            for column, own in zip(
-                found, levels.expectations(vertices[members], is_outside[members]), strict=True
-            ):
-                column[:, members] = own
+            own = levels.expectations(vertices[members], is_outside[members])
             if wave.window > last_settled:
-                found.sd[:, members] = np.inf
+                own.sd[:] = np.inf
             elif self.day <= wave_day + 1:  # a day's total cannot be compared with that of a part of a day
-                found.sd[np.ix_(self._is_summed, members)] = np.inf
+                own.sd[self._is_summed] = np.inf
+            if wave.is_outside is not None and last_settled < np.inf:
+                # The site is still the one that is known, so what dwarfs its busiest vertex pages.
+                np.copyto(own.sd, self.levels.sd_of_strangers[:, None], where=own.sd == np.inf)
+            for column, part in zip(found, own, strict=True):
+                column[:, members] = part
         return found

@@ -9,6 +9,7 @@ It is FACTOR times the largest of three values, and higher while the baseline re
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -78,11 +79,17 @@ class Levels:
         factors = np.where(counts > 0, FACTOR * (1 + CAUTION_DAYS / full.sum(axis=1).clip(1)), np.inf)
 
         past = periods[(periods >= since) & (periods < day)][-seasons:].tolist()
-        self.day_count = len(past)
+        self.day_count, self._least = len(past), _least_amounts(rows)
         is_regular = 2 * _days_seen(peaks, past, len(usual)) >= max(len(past), 1)
         self._tables = _Tables(
             usual, is_regular, floors, *_higher_floors(rows), ordinary, factors, own_caution
         )
+
+    @cached_property
+    def sd_of_strangers(self) -> Floats:
+        """By statistic, for a vertex that has no baseline, and may be like the busiest one."""
+        busiest: Floats = np.maximum(self._tables.usual.max(axis=0), self._least)
+        return FACTOR * (1 + CAUTION_DAYS) * busiest / SCORE_AT_LEVEL
 
     def are_regular(self, vertices: Ids | Ints) -> Bools:
         return self._tables.is_regular.take(vertices, mode="clip")
@@ -99,7 +106,14 @@ def records_of(peaks: DailyPeaks, day: int, expected: Expectations) -> Singles:
     history, shape = peaks.history, (len(peaks.rows), 2, 2, _CLASSES)  # side, and whether regular
     records, unjudged = np.zeros(shape, np.float32), np.zeros((*shape[:2], _FIRST_DAY_RANK), np.float32)
     codes = history.values[history.entries(day)]
-    _find_highest(history.arrays.rows, codes, expected, records.reshape(len(records), -1), unjudged)
+    _find_highest(
+        history.arrays.rows,
+        codes,
+        expected,
+        _least_amounts(peaks.rows),
+        records.reshape(len(records), -1),
+        unjudged,
+    )
     records[:, :, 1, 0] = np.maximum(records[:, :, 1, 0], unjudged[:, :, -1])
     records = np.maximum.accumulate(records, axis=3)
     records[:, :, 0] = records.max(axis=2)
@@ -110,6 +124,10 @@ def _newest(days: Bools, count: int) -> Bools:
     """Keeps the last `count` days of each row."""
     kept: Bools = days & (days[:, ::-1].cumsum(axis=1)[:, ::-1] <= count)
     return np.ascontiguousarray(kept)
+
+
+def _least_amounts(rows: Sequence[PeakStat]) -> Floats:
+    return np.array([float(row.least) for row in rows])
 
 
 def _higher_floors(rows: Sequence[PeakStat]) -> tuple[Floats, Ints]:
@@ -203,13 +221,15 @@ def _class_of(usual: float, floor: float) -> int:
 
 @kernel
 def _find_highest(
-    rows: Singles, codes: Ids, expected: Expectations, highest: Singles, unjudged: Singles
+    rows: Singles, codes: Ids, expected: Expectations, least: Floats, highest: Singles, unjudged: Singles
 ) -> None:
     """By statistic: the highest value in each group, and by side the highest few that had no baseline."""
     for stat in range(len(highest)):
         for at in range(len(codes)):
             value, group = rows[codes[at], stat], expected.group[stat, at]
             if expected.sd[stat, at] < np.inf:
-                highest[stat, group] = max(highest[stat, group], value)
+                # A value that pages counts only up to where it did, so that no attack sets the bar.
+                level = expected.usual[stat, at] + SCORE_AT_LEVEL * expected.sd[stat, at]
+                highest[stat, group] = max(highest[stat, group], min(value, max(level, least[stat])))
             elif value > 0:
                 insert_highest(unjudged[stat, group // (2 * _CLASSES)], _FIRST_DAY_RANK, value)

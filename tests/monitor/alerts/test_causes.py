@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from monitor import Monitor, Settings
-from monitor.simulate.network import BACKUP_SERVER, Attack, host_name, office_traffic
+from monitor.simulate.network import Attack, host_name, office_traffic
 from monitor.util.string_array import StringArray
 from tests.support.office import DAY, HOSTS, flows, hosts, hour_of, incidents, office, pages, watched
 from tests.support.playing import of_type
@@ -79,8 +79,8 @@ def renumbered(events, first_host, hour):
 )
 def test_renumbering_gives_one_warning_about_the_site(first_host, hour):
     found = incidents(watched(renumbered(office(42), first_host, hour)))
-    # To the backup server, if it stays, every client is a first contact.
-    (incident,) = [each for each in found if each.center != host_name(BACKUP_SERVER)]
+    # To the backup server, every client is a first contact.
+    (incident,) = [each for each in found if each.center not in ("10.0.0.0", "10.9.0.0")]
     assert (incident.detector, incident.severity, incident.center) == ("site", "warning", None)
     assert "new senders" in incident.summary and incident.status == "resolved"
 

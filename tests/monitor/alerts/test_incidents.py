@@ -33,15 +33,71 @@ def at(hour):
         (sweep(NOON + 23), False),
         (sweep(NOON + 5, 1000), True),
         (upload(NOON + 5), True),
-        (upload(NOON + 0.9), False),
+        (upload(NOON + 0.9), True),
+        (sweep(NOON + 1, 1000), False),
         (sweep(NOON + 30), True),
     ],
-    ids=["the same", "the next day", "much worse", "another kind", "in its first hour", "over a day later"],
+    ids=[
+        "the same",
+        "the next day",
+        "much worse",
+        "another kind",
+        "bytes at once",
+        "still unfolding",
+        "over a day later",
+    ],
 )
 def test_trouble_that_returns_within_a_day_pages_only_if_it_is_news(later, pages_again):
     records = watched(office(19), sweep(NOON), later)
     assert [center for center, _ in pages(records)] == [DESK] * (1 + pages_again)
     assert len(of_type(records, "alert", phase="final", center=DESK)) >= 1 + (later.time[0] >= at(NOON + 1))
+
+
+def test_a_ramp_pages_again_and_a_steady_sweep_does_not():
+    ramp = [upload(NOON + 3 * step, 600e6 * 3**step) for step in range(4)]
+    steady = flows(host_name(60), hosts("10.7", 2000), NOON, 20 * 60, service="tcp/22")
+    assert sorted(pages(watched(office(17), *ramp, steady))) == [
+        (DESK, NOON),
+        (DESK, NOON + 6),
+        (host_name(60), NOON),
+    ]
+
+
+def test_a_second_page_tells_of_the_new_trouble_under_an_id_of_its_own():
+    events = upload(NOON), upload(NOON + 4), sweep(NOON + 4.5, 80)
+    records = watched(office(16), *events)
+    first, second = incidents(records, severity="critical")
+    assert (" sent " in first.summary, " made 80 first contacts " in second.summary) == (True, True)
+    assert len({record.id for record in records}) == len(records)
+
+
+def test_uploads_to_different_networks_are_no_crowd():
+    uploads = [upload(NOON + n / 2, src=host_name(20 + n), dst=f"198.51.{n}.7") for n in range(4)]
+    assert len(pages(watched(office(16), *uploads))) == 4
+
+
+def test_one_huge_attack_does_not_set_the_level_for_others():
+    records = watched(
+        office(11), upload(3 * DAY + 12, 50e9), upload(10 * DAY + 12, 3e9, host_name(60), "5.5.5.5")
+    )
+    assert pages(records) == [(host_name(60), 10 * DAY + 12)]
+
+
+def test_a_wave_blinds_neither_to_known_hosts_nor_to_a_huge_sweep_by_a_member():
+    probes = flows(hosts("203.0", 60) * 25, hosts("10.9", 1500), NOON - 9, failed=True)
+    laptops = flows(hosts("10.3", 12), [host_name(n) for n in range(12)], NOON - 3)
+    records = watched(office(16), probes, laptops, sweep(NOON, 5000, "10.3.0.99"), upload(NOON + 2))
+    assert "new senders" in incidents(records, detector="site")[0].summary
+    assert pages(records) == [("10.3.0.99", NOON), (DESK, NOON + 2)]
+
+
+def test_a_rewind_counts_no_contact_twice():
+    few = [flows(DESK, hosts("10.7", 7), hour, service="tcp/22") for hour in (NOON - 3, NOON)]
+    monitor, events = Monitor(Settings(preset="network")), merged(office(16), *few)
+    records = monitor.update(events.take(events.time < at(NOON - 0.5)))
+    records += monitor.rewind("default", at(NOON - 1.5))
+    records += monitor.update(events.take(events.time >= at(NOON - 1.5)))
+    assert (pages(records), len(incidents(records, center=DESK))) == ([], 1)
 
 
 def test_an_incident_is_quiet_for_a_day_before_it_resolves():

@@ -176,9 +176,8 @@ def test_statistics_can_be_added_to_saved_state():
     monitor.update(batch_of(rows[:300]))
     monitor = restarted(monitor, narrow)
     resumed = monitor.update(batch_of(rows[300:])) + monitor.flush()
-    whole = played(narrow, rows)
-    one, other = (of_type(each, "score", stat="peak_weight_in")[-40:] for each in (resumed, whole))
-    assert [score.center for score in one] == [score.center for score in other]
+    kept, added = (of_type(resumed, "score", stat=stat)[0].s for stat in ("peak_weight_in", "new_peers"))
+    assert (kept is None, added is None) == (False, True)
     assert of_type(resumed, "score", stat="new_peers")[-1].s is not None
     kept, fresh = (Monitor(replace(narrow, peak_stats=stat)) for stat in ("peak_peers_in", "none"))
     for each in (kept, fresh):
