@@ -115,7 +115,7 @@ class OpenIncident:
         self.is_confirmed |= alert.phase == "final"
         self.set_quiet_since(None)
         old, is_critical = self.record, alert.severity == "critical"
-        # Among equals the first stands, except that a final alert tells more than the early one of its window.
+        # Among equals the first stands, but a final alert tells more than the early one of its window.
         is_fuller = alert.phase == "final" and old is not None and old.start == alert.start
         if old and (is_critical, alert.score, is_fuller) <= (self.is_critical, old.score, False):
             return []

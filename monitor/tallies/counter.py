@@ -65,6 +65,7 @@ class TallyCounter:
         self.rows = [row for row in settings.active_peak_stats() if row.is_tally]
         self._lasting = [row for row in self.rows if outlasts_window(row, settings)]
         self._lasting_marks = sum(map(self._mark_of, self._lasting))
+        self._longest = max((row.hours for row in self._lasting), default=0)
         self.fields: set[str] = set()  # the optional ones that the open window's events have had
         self.relearn()
 
@@ -111,8 +112,8 @@ class TallyCounter:
 
     def close_window(self, log: WindowEventLog, hour: int) -> None:
         self.fields = set()
-        oldest = hour - max((row.hours for row in self._lasting), default=0)
-        self._earlier = {then: rows for then, rows in self._earlier.items() if then > oldest}
+        while self._earlier and (oldest := next(iter(self._earlier))) <= hour - self._longest:
+            del self._earlier[oldest]
         if self._lasting and (rows := log.marked_rows(self._lasting_marks)):
             rows = concatenated_rows([self._earlier[hour], rows]) if hour in self._earlier else rows
             rows = merged_rows(rows._replace(marks=rows.marks & (self._lasting_marks | SHARED)))

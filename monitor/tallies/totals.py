@@ -74,7 +74,7 @@ class TallyTotals:
         return np.where(added > 0, added + self.arrays.carried[: self._filled].T, 0)
 
     def close_window(self) -> None:
-        if self._longest:
+        if self._longest and len(self._earlier.periods):
             self._earlier.drop_before(self.hour - self._longest + 1)
         if self._longest and self._filled:
             sums, vertices = (

@@ -74,10 +74,9 @@ class PeakScorer(Scorer):
 
     def close(self, context: WindowContext, window: WindowScores) -> None:
         found, forecast = self._values.at_close(context), self._forecast_of(self._today, context)
-        all_scores = score_vertices(
-            self.baselines(context), found.values.take(forecast.columns, axis=0), context
-        )
-        if len(context.live.present) or found.values.any():
+        observed = found.values.take(forecast.columns, axis=0)
+        all_scores = score_vertices(self.baselines(context), observed, context)
+        if found.values.size and (len(context.live.present) or found.values.any()):
             self._learn(context, found)
             if not forecast.levels.day_count:
                 all_scores = self._against_others(found.values, context)
@@ -87,7 +86,7 @@ class PeakScorer(Scorer):
             window.vertex_scores.pop(stat, None)
 
     def warm_up(self, context: WindowContext) -> int:
-        return int(not self._peaks.past_days)
+        return int(next(iter(self._peaks.summaries), self._peaks.day) == self._peaks.day)
 
     def history(self, scores: VertexScores, vertex: int, context: WindowContext) -> PastValues | None:
         column, peaks = self.stats.index(scores.statistic.name), self._peaks

@@ -63,11 +63,14 @@ class PeakValues:
     def at_close(self, context: WindowContext) -> WindowValues:
         """A trailing statistic is given only for the vertices that have an edge in this window."""
         live, fields = context.live, context.tallies.fields
+        if not len(live.active):
+            return WindowValues(
+                np.zeros((len(self._statistics), 0)), [], np.zeros(len(self._statistics), np.bool_)
+            )
         # A log that has no bytes does not show that none are sent.
         is_known = np.array([field is None or field in fields for field in self._fields])
         found = WindowValues(np.zeros((len(self._statistics), len(live.active))), [], is_known)
-        if len(live.active):
-            found.values[self._live] = context.values_of(self._measures)
+        found.values[self._live] = context.values_of(self._measures)
         if self._trailing and len(live.present):
             self._add_trailing(context, found)
         return found
