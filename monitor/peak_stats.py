@@ -216,7 +216,7 @@ _ROWS = (
         wording=Wording("{recipient}", "{center} {contacted} {amount}", "{recipient}s reached"),
     ),
     PeakStat(
-        "week_peers", "sender", "peers", "week", floor=10, least=100, trouble="contacts",
+        "week_peers", "sender", "peers", "week", floor=10, least=80, trouble="contacts",
         wording=Wording("{recipient}", "{center} {contacted} {amount}", "{recipient}s reached"),
     ),
     PeakStat(

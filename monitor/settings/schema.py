@@ -29,7 +29,9 @@ _NETWORK_PEAK_STATS = (
     "lasting_events", "failed_outside", "inside_peers", "new_pair_events", "probe_events", "senders",
     "events_sent", "outside_events",
 )  # fmt: skip
-_MAIL_PEAK_STATS = ("new_peers", "senders", "peak_weight_out", "peak_peers_out", "week_peers", "day_density")
+_MAIL_PEAK_STATS = (
+    "new_peers", "senders", "peak_weight_out", "peak_peers_out", "day_peers", "week_peers", "day_density",
+)  # fmt: skip
 
 # All but "none" have the same keys, so that a graph's own preset replaces the whole of the shared one.
 PRESETS: dict[str, dict[str, Any]] = {

@@ -95,10 +95,7 @@ class DailyPeaks:
 
     def usable_days(self, before: int) -> Bools:
         """By statistic and day, whether a baseline for the day `before` may rest on it."""
-        sources = np.array([each.sources for each in self.summaries.values()]).reshape(-1, len(self.rows)).T
-        sources = sources * (self.history.periods < before)
-        has_enough = (sources == OWN).sum(axis=1, keepdims=True) >= _OWN_DAYS_NEEDED
-        usable: Bools = (sources == OWN) | ((sources == BORROWED) & ~has_enough)
+        usable: Bools = (self._sources() != UNKNOWN) & (self.history.periods < before)
         return usable
 
     def add_window(self, day: int, places: Ints, vertices: Ids, values: Floats, is_known: Bools) -> None:
@@ -116,6 +113,12 @@ class DailyPeaks:
         for oldest in self.past_days[: -self._kept_days]:
             self.history.drop_before(oldest + 1)
             del self.summaries[oldest]
+        sources = self._sources()
+        is_grown = ((sources == OWN).sum(axis=1) >= _OWN_DAYS_NEEDED) & (sources == BORROWED).any(axis=1)
+        if is_grown.any():
+            for summary in self.summaries.values():
+                summary.sources[is_grown & (summary.sources == BORROWED)] = UNKNOWN
+                summary.records = None  # they went by the classes of the borrowed peaks
 
     def rewind(self, day: int) -> None:
         """Makes `day` today again, and forgets the days after it."""
@@ -151,3 +154,8 @@ class DailyPeaks:
             records = None if records is None or borrows.any() else columns_by_name(records.T, saved, names).T
             self.summaries[summary["day"]] = DaySummary(sources, records, summary["inside_senders"])
         self.day = state["day"]
+
+    def _sources(self) -> Bytes:
+        """By statistic and day."""
+        sources = np.array([each.sources for each in self.summaries.values()], np.uint8)
+        return sources.reshape(-1, len(self.rows)).T

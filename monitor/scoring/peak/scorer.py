@@ -133,7 +133,7 @@ class PeakScorer(Scorer):
         """It is worked out when first needed, since most days of a silence need none."""
         if not (self._forecast and self._forecast.day == day and self._forecast.waves == context.waves):
             self._forecast = None  # its memory is needed for the next
-            # Only days that came with saved state can be unjudged.
+            # Days are unjudged only when a statistic starts or stops borrowing its past, as after an upgrade.
             for past in self._peaks.past_days:
                 if past < day and self._peaks.summaries[past].records is None:
                     self._judge(past, context)
