@@ -83,6 +83,7 @@ class Window(Record, kw_only=True, tag="window"):
     warm_up: int = 0  # about how many windows it takes, this one included, until every scorer is at work
     late: int = 0  # how many of its events belong to a window that had closed
     outage: bool = False  # whether events are missing that have always come at this time
+    alert_score: float | None = None  # the highest that can open an incident, if `score` is high but cannot
 
 
 class Score(Record, kw_only=True, tag="score"):

@@ -102,10 +102,10 @@ class ThresholdFitter:
         scored = [each for each in scored if each.statistic.name not in used.raised]
         # Scores are lower until every scorer is at work, and would make the fit too low.
         if scored and not has_page and (is_warm or not self._can_page):
-            score, center = self._highest_that_can_warn(scored, context)
+            score, center = self.highest_that_can_warn(scored, context)
             self.window_tail.add(context.start, score, None if center is None else context.names[center])
 
-    def _highest_that_can_warn(
+    def highest_that_can_warn(
         self, scored: list[VertexScores], context: WindowContext
     ) -> tuple[float, int | None]:
         """The highest score and its vertex. Only a peak statistic opens an incident at an irregular one."""

@@ -267,6 +267,10 @@ class Pipeline:
                 context, scores, communities, self.events - self._updates, self._decider.thresholds.alert
             )
             window.late, window.outage = self._late, bool(outages)
+            if window.score is not None and window.score > window.threshold:
+                scored = [each for each in scores.vertex_scores.values() if each.score is not None]
+                highest, _ = self._decider.fitter.highest_that_can_warn(scored, context)
+                window.alert_score = highest if highest < window.score else None
             by_stat = score_records(self._scorers.stats, scores, context)
             records += [window, *by_stat]
             self._last_scores = {record.stat: record.s for record in by_stat}

@@ -6,6 +6,8 @@ const STATS_DESCRIBED = 2;
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
+// Addresses with little past score high on every workday, and open no incident.
+const plottedScore = (row) => row?.alert_score ?? row?.score ?? null;
 const isWarmingUp = (row) => row.score == null || row.warm_up > 0;
 
 class Timeline {
@@ -37,11 +39,11 @@ class Timeline {
       this.#plot = null;
       return fill(this.element, html("p", { class: "empty" }, "No window has closed yet."));
     }
-    const isCompressed = this.#windows.some((row) => Math.abs(row?.score) > 12 * Math.max(row?.threshold, 1));
+    const isCompressed = this.#windows.some((row) => Math.abs(plottedScore(row)) > 12 * Math.max(row?.threshold, 1));
     const data = [
       this.#windows.map((row, at) => (row ? middle(row) : seconds(this.#windows[at - 1].end))),
       this.#windows.map((row) => row?.threshold ?? null),
-      this.#windows.map((row) => row?.score ?? null),
+      this.#windows.map(plottedScore),
     ];
     if (this.#plot && isCompressed === this.#isCompressed) return this.#plot.setData(data);
     this.#isCompressed = isCompressed;
@@ -186,7 +188,7 @@ class Timeline {
       .sort((one, other) => other.s - one.s).slice(0, STATS_DESCRIBED);
     const parts = [
       period(row.start, row.end),
-      row.score == null ? "warm-up" : `score ${number(row.score)}`,
+      row.score == null ? "warm-up" : `score ${number(plottedScore(row))}`,
       ...stats.map((score) => `${score.stat} ${number(score.s)}`),
       plural(row.events, "event"),
       ...(row.outage ? ["outage"] : []),

@@ -175,6 +175,9 @@ def test_a_present_day_office_pages_once_for_its_attack_and_for_nothing_else(hos
     attack = Attack(hosts_there - 1, 21 * DAY, 3 * DAY, 40, 30)
     records = watched(*present_day_traffic(hosts_there, 26 * DAY, 0, [attack]))
     assert pages(records, since=0) == [(host_name(attack.host), 21 * DAY)]
+    # Cloud addresses that are new each day make the score high, but not the one that is plotted.
+    high = [each for each in of_type(records, "window")[: 21 * DAY] if (each.score or 0) > 5]
+    assert 10 * sum(each.alert_score is None or each.alert_score > 5 for each in high) < len(high)
 
 
 @pytest.mark.parametrize("hour", [26 * DAY, 28 * DAY + 13])
