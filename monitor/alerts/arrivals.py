@@ -96,7 +96,7 @@ class ArrivalWatch:
                 self._count(new, is_outside, context, is_closing=is_closing)
 
     def site_changes(self, index: int) -> list[SiteChange]:
-        """The warning, for as long as a wave's members are not scored."""
+        """The warning, for the first day of a wave."""
         is_unsettled = self.waves and index < self.waves[-1].window + self._windows_a_day
         return [self._change] if self._change and is_unsettled else []
 

@@ -66,6 +66,7 @@ class AlertGroup:
 
     @property
     def troubles_in_bytes(self) -> set[str]:
+        """Those of its troubles that are measured in bytes."""
         statistics = (each.statistic for each in self.critical)
         return {each.row.trouble for each in statistics if each.row and each.is_in_bytes}
 
@@ -95,11 +96,11 @@ class AlertGroup:
         keys = self.context.sides.network[rows.dst] if is_outbound else rows.service.codes
         _, examples, numbers = np.unique(keys, return_index=True, return_inverse=True)
         main = examples[np.bincount(numbers, amounts) > _MAIN_SHARE * amounts.sum()].tolist()
-        return sorted(
-            filter(
-                None, (network_of(names[rows.dst[at]]) if is_outbound else rows.service[at] for at in main)
-            )
-        )
+        if is_outbound:
+            signs = [network_of(names[rows.dst[at]]) for at in main]
+        else:
+            signs = [rows.service[at] for at in main]
+        return sorted(sign for sign in signs if sign)
 
     @cached_property
     def cause(self) -> Cause:

@@ -15,7 +15,7 @@ from monitor.util.state import State
 
 
 class Step(NamedTuple):
-    """A point at which something changes for a vertex: its score is above one value, and it has the other."""
+    """A threshold. A vertex passes it with a score above `score` and a value of at least `least`."""
 
     score: float
     least: float = 0

@@ -357,7 +357,7 @@ class Pipeline:
         )
 
     def _context_with_waves(self, *, is_closing: bool) -> WindowContext:
-        """The context in which to decide on alerts, so that the members of a wave raise none."""
+        """The context in which to decide on alerts, with any wave that this window has started."""
         context = self._context()
         if self._arrivals:
             self._arrivals.look(context, is_closing=is_closing)

@@ -65,7 +65,7 @@ class VertexSides:
             self._side[others] = [_SIDES.index(self._home.side(name)) for name in texts]
             self.network[others] = fingerprints_of(StringArray.of([network_of(name) for name in texts]))
 
-    def are_outside(self, vertices: Ids | Ints | slice) -> Bools:
+    def are_outside(self, vertices: Ids | Ints) -> Bools:
         """A vertex that cannot be placed is inside."""
         return _IS_OUTSIDE[self._side[vertices]]
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 from typing import NamedTuple
 
 from monitor.errors import InputError
@@ -49,14 +49,19 @@ def network_of(name: str) -> str:
     """What a name shares with its likely siblings: a /24, an IPv6 /48, a mail domain or a parent domain."""
     name = name.casefold()
     if match := _LOOKS_LIKE_ADDRESS.fullmatch(name):
-        try:
-            address = ip_address(match[1])
-        except ValueError:
+        if (address := _address_or_none(match[1])) is None:
             return name
         return str(ip_network((address, 24 if address.version == 4 else 48), strict=False))
     if "@" in name:
         return name.rpartition("@")[2]
     return name.partition(".")[2] if name.removesuffix(".").count(".") > 1 else name
+
+
+def _address_or_none(text: str) -> IPv4Address | IPv6Address | None:
+    try:
+        return ip_address(text)
+    except ValueError:
+        return None
 
 
 class Home:
@@ -86,11 +91,8 @@ class Home:
         """Whether an address, subnet, mail address or host name is at home, or None if it cannot be told."""
         name = name.casefold()
         if match := _LOOKS_LIKE_ADDRESS.fullmatch(name):
-            try:
-                address = ip_address(match[1])
-            except ValueError:
-                return None
-            return any(address in network for network in self.ranges)
+            address = _address_or_none(match[1])
+            return None if address is None else any(address in network for network in self.ranges)
         domain = name.rpartition("@")[2].removesuffix(".")
         if f".{domain}".endswith(tuple(self._domains)):
             return True

@@ -86,7 +86,7 @@ class PeakScorer(Scorer):
             window.vertex_scores.pop(stat, None)
 
     def warm_up(self, context: WindowContext) -> int:
-        return int(next(iter(self._peaks.summaries), self._peaks.day) == self._peaks.day)
+        return int(all(day == self._peaks.day for day in self._peaks.summaries))
 
     def history(self, scores: VertexScores, vertex: int, context: WindowContext) -> PastValues | None:
         column, peaks = self.stats.index(scores.statistic.name), self._peaks
